@@ -1,0 +1,1 @@
+"""Learning state of health from spectra: features, methods and validation."""

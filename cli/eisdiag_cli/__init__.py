@@ -1,0 +1,1 @@
+"""The eisdiag command line."""

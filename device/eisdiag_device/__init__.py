@@ -1,0 +1,1 @@
+"""Meter drivers and the emulators that speak their bytes."""

@@ -1,0 +1,1 @@
+"""Readiness and state of health of batteries from impedance spectra."""

@@ -1,0 +1,32 @@
+"""Writing a file whole or not at all."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from eisdiag.errors import InputError
+from eisdiag.language import _
+
+
+@contextmanager
+def replacing(path: str | Path) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` once the block has succeeded."""
+    target = Path(path)
+    scratch = target.parent / f".{uuid.uuid4().hex}{target.suffix}"
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(target)
+    except OSError as error:
+        raise InputError(
+            _(
+                "{path}: cannot be written ({cause}). Choose a folder that exists and has room, "
+                "and close the file in other programs."
+            ).format(path=target, cause=error.strerror or error)
+        ) from error
+    finally:
+        with suppress(OSError):
+            scratch.unlink()

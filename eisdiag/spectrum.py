@@ -1,0 +1,82 @@
+"""An impedance spectrum and the conditions it was taken under."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from datetime import datetime
+from typing import Self
+
+import numpy as np
+
+from eisdiag.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from eisdiag.errors import InputError
+from eisdiag.language import _
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """One sweep, with its points in the order given. What is unknown is None.
+
+    The imaginary part has its true sign: negative on a capacitive arc.
+    """
+
+    frequency_hz: FloatArray
+    impedance_ohm: ComplexArray
+    _conditions: KW_ONLY
+    uncertainty_ohm: FloatArray | None = None  # root mean square of each point's complex error
+    battery_id: str | None = None
+    measurement_id: str | None = None
+    soc_percent: float | None = None
+    temperature_c: float | None = None
+    voltage_v: float | None = None  # at rest, before the excitation
+    voltage_drift_v_per_min: float | None = None  # betrays a charger or a load
+    nominal_capacity_ah: float | None = None
+    capacity_ah: float | None = None
+    soh_percent: float | None = None
+    cycle: float | None = None
+    measured_at: datetime | None = None
+    simulated: bool = False
+    source: str | None = None  # the file or meter it came from
+
+    def __post_init__(self) -> None:
+        self._freeze("frequency_hz", np.float64)
+        self._freeze("impedance_ohm", np.complex128)
+        if self.uncertainty_ohm is not None:
+            self._freeze("uncertainty_ohm", np.float64)
+        if not len(self) or self.frequency_hz.min() <= 0:
+            raise InputError(_("A spectrum needs at least one point, and frequencies above zero."))
+
+    def _freeze(self, name: str, dtype: type) -> None:
+        values = np.array(getattr(self, name), dtype=dtype)
+        if values.ndim != 1 or len(values) != len(self) or not np.isfinite(values).all():
+            raise InputError(_("{name} needs one finite number per frequency.").format(name=name))
+        values.flags.writeable = False
+        object.__setattr__(self, name, values)
+
+    def __len__(self) -> int:
+        return int(np.size(self.frequency_hz))
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        """The lowest and the highest frequency."""
+        return float(self.frequency_hz.min()), float(self.frequency_hz.max())
+
+    @property
+    def name(self) -> str:
+        """What to call it in a message."""
+        ids = [part for part in (self.battery_id, self.measurement_id) if part]
+        return " / ".join(ids) or self.source or _("spectrum")
+
+    def select(self, points: BoolArray | IntArray) -> Self:
+        """The same measurement with only the given points."""
+        uncertainty = None if self.uncertainty_ohm is None else self.uncertainty_ohm[points]
+        return replace(
+            self,
+            frequency_hz=self.frequency_hz[points],
+            impedance_ohm=self.impedance_ohm[points],
+            uncertainty_ohm=uncertainty,
+        )
+
+    def interpolate(self, frequency_hz: FloatArray) -> ComplexArray:
+        """Impedance between the points, linear in log frequency; the end values outside them."""
+        order = np.argsort(self.frequency_hz, kind="stable")
+        known = np.log(self.frequency_hz[order])
+        return np.asarray(np.interp(np.log(frequency_hz), known, self.impedance_ohm[order]))
