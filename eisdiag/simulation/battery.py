@@ -1,0 +1,168 @@
+"""One simulated battery at one moment: its voltage, its impedance and its response to current."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eisdiag.arrays import ComplexArray
+from eisdiag.errors import InputError
+from eisdiag.language import _
+from eisdiag.simulation import wear
+from eisdiag.simulation.circuit import KELVIN_AT_0_C, Circuit, build_circuit
+from eisdiag.simulation.relaxation import TIME_CONSTANTS_S, frequency_response, relax
+from eisdiag.simulation.traits import REFERENCE_C, Ageing, Design, Scatter, require_range
+from eisdiag.spectrum import Spectrum
+
+CELLS = 6
+NOISE = 0.003
+TAFEL_V_PER_K = CELLS * 8.617e-5  # k/e for each cell: 0.154 V at 25 °C
+SURFACE_DECAY_S = 6 * 3600.0
+SURFACE_CAPACITY = 0.005  # drawing this share of the capacity leaves 1/e of the surface charge
+
+
+@dataclass(frozen=True, kw_only=True)
+class Battery:
+    """A 12 V lead-acid battery. Discharge current is positive."""
+
+    design: Design = field(default_factory=Design)
+    ageing: Ageing = field(default_factory=Ageing)
+    scatter: Scatter = field(default_factory=Scatter)
+    soc_percent: float = 100.0  # of the capacity it has now
+    temperature_c: float = REFERENCE_C
+    surface_charge_v: float = 0.0
+    shorted_cells: int = 0
+    contact_ohm: float = 0.0
+    _current_a: float = field(default=0.0, repr=False)
+    _filtered_a: tuple[float, ...] = field(default=(0.0,) * len(TIME_CONSTANTS_S), repr=False)
+
+    def __post_init__(self) -> None:
+        require_range("soc_percent", self.soc_percent, 0, 100)
+        require_range("temperature_c", self.temperature_c, -50, 80)
+        require_range("surface_charge_v", self.surface_charge_v, 0, 3)
+        require_range("shorted_cells", self.shorted_cells, 0, CELLS - 1)
+        require_range("contact_ohm", self.contact_ohm, 0, 1e9)
+
+    @property
+    def capacity_ah(self) -> float:
+        """What a capacity test gives, provided no cell is shorted."""
+        worn = wear.CAPACITY.remainder(self.ageing)
+        return self.design.capacity_ah * worn * self.scatter.capacity
+
+    @property
+    def soh_percent(self) -> float:
+        return 100 * self.capacity_ah / self.design.capacity_ah
+
+    @property
+    def rest_voltage_v(self) -> float:
+        """The voltage with no current and no polarisation left, surface charge included."""
+        curve = self.design.rest_curve_v
+        charge_v = float(np.interp(self._soc * (len(curve) - 1), range(len(curve)), curve))
+        warmth_v = self.design.rest_v_per_k * (self.temperature_c - REFERENCE_C)
+        sound_v = charge_v + warmth_v + self.scatter.rest_offset_v
+        return self._live_share * sound_v + self.surface_charge_v
+
+    @property
+    def terminal_voltage_v(self) -> float:
+        """The voltage at the clamps at the end of the last step, its current still flowing."""
+        circuit, filtered_a = self._circuit, np.array(self._filtered_a)
+        tafel_v = TAFEL_V_PER_K * (self.temperature_c + KELVIN_AT_0_C)
+        transfer_v = sum(
+            tafel_v * math.asinh(float(arc_ohm @ filtered_a) / tafel_v)
+            for arc_ohm in (circuit.fast_arc_ohm, circuit.main_arc_ohm)
+        )
+        lag = float(circuit.diffusion_s @ filtered_a) / self._capacity_as
+        acid_v = self._span_v * lag + _exhaustion_v(lag, self._soc)
+        cells_v = self._live_share * (circuit.series_ohm * self._current_a + transfer_v + acid_v)
+        return max(self.rest_voltage_v - cells_v - self.contact_ohm * self._current_a, 0.0)
+
+    def step(self, current_a: float, seconds: float) -> Self:
+        """The battery after a constant current. Charge beyond full is lost as gas."""
+        require_range("current_a", current_a, -1e5, 1e5)
+        require_range("seconds", seconds, 0, 1e10)
+        drawn = current_a * seconds / self._capacity_as
+        fading = seconds / SURFACE_DECAY_S + max(drawn, 0) / SURFACE_CAPACITY
+        return replace(
+            self,
+            soc_percent=min(max(self.soc_percent - 100 * drawn, 0.0), 100.0),
+            surface_charge_v=self.surface_charge_v * math.exp(-fading),
+            _current_a=current_a,
+            _filtered_a=tuple(relax(np.array(self._filtered_a), current_a, seconds).tolist()),
+        )
+
+    def impedance(self, frequency_hz: ArrayLike) -> ComplexArray:
+        """The true small-signal impedance at rest, in ohms."""
+        omega = 2 * np.pi * np.asarray(frequency_hz, dtype=np.float64)
+        if not (np.isfinite(omega) & (omega > 0)).all():
+            raise InputError(_("The simulator needs finite frequencies above zero."))
+        circuit = self._circuit
+        diffusion_ohm = self._span_v * circuit.diffusion_s / self._capacity_as
+        rungs_ohm = circuit.fast_arc_ohm + circuit.main_arc_ohm + diffusion_ohm
+        storage_ohm = self._rest_slope_v / (1j * omega * self._capacity_as)
+        cells_ohm = circuit.series_ohm + frequency_response(rungs_ohm, omega) + storage_ohm
+        outside_ohm = self.contact_ohm + 1j * omega * circuit.inductance_h
+        return np.asarray(self._live_share * cells_ohm + outside_ohm)
+
+    def spectrum(
+        self, frequency_hz: ArrayLike, rng: np.random.Generator | None = None, noise: float = NOISE
+    ) -> Spectrum:
+        """A labelled sweep. With `rng`, each point has an RMS error of `noise` times |Z|."""
+        require_range("noise", noise, 0, 1)
+        impedance_ohm = self.impedance(frequency_hz)
+        if rng is not None:
+            real, imag = rng.normal(scale=noise / math.sqrt(2), size=(2, *impedance_ohm.shape))
+            impedance_ohm = impedance_ohm * (1 + real + 1j * imag)
+        return Spectrum(
+            np.asarray(frequency_hz, dtype=np.float64),
+            impedance_ohm,
+            soc_percent=self.soc_percent,
+            temperature_c=self.temperature_c,
+            voltage_v=self.rest_voltage_v,
+            nominal_capacity_ah=self.design.capacity_ah,
+            capacity_ah=self.capacity_ah,
+            soh_percent=self.soh_percent,
+            simulated=True,
+        )
+
+    @cached_property
+    def _circuit(self) -> Circuit:
+        return build_circuit(self.design, self.ageing, self.scatter, self._soc, self.temperature_c)
+
+    @property
+    def _soc(self) -> float:
+        return self.soc_percent / 100
+
+    @property
+    def _capacity_as(self) -> float:
+        return 3600 * self.capacity_ah
+
+    @property
+    def _live_share(self) -> float:
+        return 1 - self.shorted_cells / CELLS
+
+    @property
+    def _span_v(self) -> float:
+        return self.design.rest_curve_v[-1] - self.design.rest_curve_v[0]
+
+    @property
+    def _rest_slope_v(self) -> float:
+        """The slope of the rest curve here, in volts per full charge."""
+        curve = self.design.rest_curve_v
+        segments = len(curve) - 1
+        index = min(int(self._soc * segments), segments - 1)
+        return (curve[index + 1] - curve[index]) * segments
+
+
+def _exhaustion_v(lag: float, soc: float) -> float:
+    """The voltage lost as the pores run out of what the current needs; negative on charge.
+
+    `lag` is the share of the capacity by which they are emptier than the bulk. The high powers
+    keep both ends out of the small-signal response.
+    """
+    if lag >= 0:
+        return (lag / (soc + 1e-6)) ** 4  # one volt when the pores are empty, then a collapse
+    acceptance = 2e-4 + 0.08 * (1 - soc)  # gassing, plus the sulphate that is left to dissolve
+    return -0.15 * math.log1p((lag / acceptance) ** 6)

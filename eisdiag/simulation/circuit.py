@@ -1,0 +1,79 @@
+"""The equivalent circuit of a battery at one charge and temperature."""
+
+import math
+from dataclasses import dataclass
+
+from eisdiag.arrays import FloatArray
+from eisdiag.simulation import wear
+from eisdiag.simulation.relaxation import arc_weights, diffusion_weights
+from eisdiag.simulation.traits import REFERENCE_C, Ageing, Design, Scatter
+
+KELVIN_AT_0_C = 273.15
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A value when full and at 25 °C, and the slopes of its logarithm."""
+
+    value: float
+    cold: float = 0.0  # per unit of 1000 K / T, as in an Arrhenius plot
+    empty: float = 0.0  # from full to empty
+
+    def at(self, soc: float, temperature_c: float) -> float:
+        coldness = 1000 / (temperature_c + KELVIN_AT_0_C) - 1000 / (REFERENCE_C + KELVIN_AT_0_C)
+        return self.value * math.exp(self.cold * coldness + self.empty * (1 - soc))
+
+
+@dataclass(frozen=True)
+class Arc:
+    resistance: Trend
+    tau_s: Trend
+    exponent: float
+
+    def rungs(self, soc: float, temperature_c: float, slowing: float) -> FloatArray:
+        weights = arc_weights(self.tau_s.at(soc, temperature_c) * slowing, self.exponent)
+        return self.resistance.at(soc, temperature_c) * weights
+
+    @property
+    def real_at_1_khz(self) -> float:
+        arc = 1 + (2000j * math.pi * self.tau_s.value) ** self.exponent
+        return float((self.resistance.value / arc).real)
+
+
+# Resistances are multiples of the design's. docs/simulator.md says where the numbers come from.
+ELECTROLYTE = Trend(0.10, cold=2.4, empty=1.0)
+FAST_ARC = Arc(Trend(0.25, cold=1.9, empty=0.6), Trend(0.0008, cold=1.2), exponent=0.7)
+MAIN_ARC = Arc(Trend(1.8, cold=4.5, empty=-1.0), Trend(0.017, cold=4.2, empty=-1.0), exponent=0.85)
+INDUCTANCE_H_PER_OHM = 1.6e-5
+DIFFUSION_S = Trend(400.0, cold=1.6)
+METAL = 1 - ELECTROLYTE.value - FAST_ARC.real_at_1_khz - MAIN_ARC.real_at_1_khz
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    """All six cells together. The arrays have one entry per rung of the relaxation ladder."""
+
+    inductance_h: float
+    series_ohm: float
+    fast_arc_ohm: FloatArray
+    main_arc_ohm: FloatArray
+    diffusion_s: FloatArray  # times a current: the charge by which the pores lag behind the bulk
+
+
+def build_circuit(
+    design: Design, ageing: Ageing, scatter: Scatter, soc: float, temperature_c: float
+) -> Circuit:
+    series = wear.SERIES.growth(ageing) * scatter.series
+    fast = wear.FAST_ARC.growth(ageing) * scatter.fast_arc
+    main = wear.MAIN_ARC.growth(ageing) * scatter.main_arc
+    double_layer = wear.DOUBLE_LAYER.remainder(ageing) * scatter.double_layer
+    diffusion = wear.DIFFUSION.growth(ageing) * scatter.diffusion
+    diffusion_s = diffusion * DIFFUSION_S.at(soc, temperature_c)
+    rated_ohm = design.resistance_ohm
+    return Circuit(
+        inductance_h=rated_ohm * INDUCTANCE_H_PER_OHM * scatter.inductance,
+        series_ohm=rated_ohm * series * (METAL + ELECTROLYTE.at(soc, temperature_c)),
+        fast_arc_ohm=rated_ohm * fast * FAST_ARC.rungs(soc, temperature_c, fast * double_layer),
+        main_arc_ohm=rated_ohm * main * MAIN_ARC.rungs(soc, temperature_c, main * double_layer),
+        diffusion_s=diffusion_s * diffusion_weights(diffusion_s),
+    )
