@@ -1,0 +1,100 @@
+"""The linear Kramers-Kronig test: how well a steady, passive network can follow a sweep.
+
+The network is R, L and C in series with RC and RL elements of fixed time constants. No element
+may be negative: that keeps it from following noise or drift, however many elements it has.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from eisdiag.arrays import BoolArray, ComplexArray, FloatArray
+
+_ELEMENTS_PER_DECADE = 6  # follows an ideal arc between two time constants within 0.5 %
+_MOST_ELEMENTS = 80
+_RL_CORNERS = np.array([0.1, 0.3, 1.0, 3.0])  # times the top frequency: eddy losses of the leads
+_MEDIAN_WINDOW = np.arange(-3, 4)
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkFit:
+    """One fit to the `kept` points of a sweep. All figures are relative to |Z|."""
+
+    kept: BoolArray
+    residuals: ComplexArray  # measured minus fitted, also for the points that were left out
+    squares: float  # sum of the kept points' squared residuals
+    scatter: float  # root mean square error of a point, allowing for what the fit absorbs
+    drift: float  # change of Z from the highest to the lowest frequency that no network explains
+
+    @property
+    def rms(self) -> float:
+        """Root mean square of the kept points' residuals."""
+        return float(np.sqrt(self.squares / np.count_nonzero(self.kept)))
+
+
+class KramersKronigTest:
+    """Fits chosen points of one sweep, given by rising frequency and scaled to about 1."""
+
+    def __init__(self, frequency_hz: FloatArray, impedance: ComplexArray) -> None:
+        elements, progress = _network(frequency_hz.tobytes())
+        modulus = _reference_modulus(np.abs(impedance))
+        self._target = impedance / modulus
+        drift = (self._target * progress)[:, None]
+        self._columns = np.hstack([elements / modulus[:, None], drift, -drift])
+
+    def fit_steady(self, kept: BoolArray) -> NetworkFit:
+        """The test proper: the network alone."""
+        return self._fit(kept, self._columns[:, :-2])
+
+    def fit_drifting(self, kept: BoolArray) -> NetworkFit:
+        """The network times a factor that changes evenly along the sweep.
+
+        The network alone hides most of a slow drift; this measures it, apart from the noise.
+        """
+        return self._fit(kept, self._columns)
+
+    def _fit(self, kept: BoolArray, columns: ComplexArray) -> NetworkFit:
+        rows, target = columns[kept], self._target[kept]
+        values = np.zeros(self._columns.shape[1])
+        values[: columns.shape[1]] = _solve_non_negative(
+            np.concatenate([rows.real, rows.imag]), np.concatenate([target.real, target.imag])
+        )
+        residuals = self._target - self._columns @ values
+        squares = float(np.vdot(residuals[kept], residuals[kept]).real)
+        free_points = max(len(target) - np.count_nonzero(values) / 2, 1)
+        scatter = float(np.sqrt(squares / free_points))
+        return NetworkFit(kept, residuals, squares, scatter, float(values[-2] - values[-1]))
+
+
+def _solve_non_negative(matrix: FloatArray, target: FloatArray) -> FloatArray:
+    from scipy.optimize import lsq_linear, nnls
+
+    try:
+        return np.asarray(nnls(matrix, target, maxiter=30 * matrix.shape[1])[0])
+    except RuntimeError:  # the fast solver can cycle on nearly equal columns
+        return np.asarray(lsq_linear(matrix, target, bounds=(0, np.inf)).x)
+
+
+@lru_cache(maxsize=8)
+def _network(frequency_bytes: bytes) -> tuple[ComplexArray, FloatArray]:
+    """Each element's impedance, and each point's place in the sweep from -0.5 (top) to 0.5."""
+    decades = np.log10(np.frombuffer(frequency_bytes))
+    decades = np.maximum(decades - decades[-1], -30)  # no overflow, whatever the band
+    span = -decades[0]
+    s = 1j * 10 ** decades[:, None]
+    count = min(round((span + 1.5) * _ELEMENTS_PER_DECADE) + 1, _MOST_ELEMENTS)
+    rc_corners = np.logspace(-span - 1, 0.5, count)
+    series = [np.ones_like(s), s, 10**-span / s]
+    elements = np.hstack([*series, 1 / (1 + s / rc_corners), s / (s + _RL_CORNERS)])
+    return elements, -decades / span - 0.5
+
+
+def _reference_modulus(modulus: FloatArray) -> FloatArray:
+    """|Z|, with a floor from the other points so that a reading near zero cannot rule the fit."""
+    last = len(modulus) - 1
+    mirrored = last - np.abs(last - np.abs(np.arange(last + 1)[:, None] + _MEDIAN_WINDOW))
+    local_median = np.sort(modulus[mirrored])[:, len(_MEDIAN_WINDOW) // 2]
+    lower_third = np.sort(modulus)[last // 3]
+    floor = np.maximum(0.7 * local_median, max(0.1 * lower_third, 1e-100))
+    return np.asarray(np.maximum(modulus, floor))
