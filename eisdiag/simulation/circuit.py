@@ -41,12 +41,20 @@ class Arc:
 
 
 # Resistances are multiples of the design's. docs/simulator.md says where the numbers come from.
-ELECTROLYTE = Trend(0.10, cold=2.4, empty=1.0)
-FAST_ARC = Arc(Trend(0.25, cold=1.9, empty=0.6), Trend(0.0008, cold=1.2), exponent=0.7)
-MAIN_ARC = Arc(Trend(1.8, cold=4.5, empty=-1.0), Trend(0.017, cold=4.2, empty=-1.0), exponent=0.85)
-INDUCTANCE_H_PER_OHM = 1.6e-5
+VISCOUS = Trend(0.0226, cold=4.5)  # the part of the series resistance that grows in deep cold
+FAST_ARC = Arc(
+    resistance=Trend(0.29, cold=1.11, empty=1.03),
+    tau_s=Trend(0.00025, cold=2.12, empty=-0.67),
+    exponent=0.65,
+)
+MAIN_ARC = Arc(
+    resistance=Trend(1.93, cold=6.0, empty=-1.3),
+    tau_s=Trend(0.0195, cold=6.46, empty=-1.6),
+    exponent=0.81,
+)
+INDUCTANCE_H_PER_OHM = 2e-5
 DIFFUSION_S = Trend(400.0, cold=1.6)
-METAL = 1 - ELECTROLYTE.value - FAST_ARC.real_at_1_khz - MAIN_ARC.real_at_1_khz
+STEADY = 1 - VISCOUS.value - FAST_ARC.real_at_1_khz - MAIN_ARC.real_at_1_khz
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +80,7 @@ def build_circuit(
     rated_ohm = design.resistance_ohm
     return Circuit(
         inductance_h=rated_ohm * INDUCTANCE_H_PER_OHM * scatter.inductance,
-        series_ohm=rated_ohm * series * (METAL + ELECTROLYTE.at(soc, temperature_c)),
+        series_ohm=rated_ohm * series * (STEADY + VISCOUS.at(soc, temperature_c)),
         fast_arc_ohm=rated_ohm * fast * FAST_ARC.rungs(soc, temperature_c, fast * double_layer),
         main_arc_ohm=rated_ohm * main * MAIN_ARC.rungs(soc, temperature_c, main * double_layer),
         diffusion_s=diffusion_s * diffusion_weights(diffusion_s),
