@@ -1,0 +1,98 @@
+"""Which rows of a table belong to one spectrum."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from eisdiag.arrays import FloatArray, IntArray
+from eisdiag.formats import sweeps
+from eisdiag.formats.conditions import Conditions, contradiction
+from eisdiag.formats.labels import Ids, Label
+from eisdiag.formats.table import Table
+from eisdiag.language import _
+
+
+class Sweep(NamedTuple):
+    ids: Ids
+    conditions: Conditions
+    rows: list[int]
+
+
+def group(
+    table: Table, labels: Sequence[Label], frequency_hz: FloatArray, lines: IntArray
+) -> list[Sweep]:
+    """The sweeps in the order in which they begin, from each row's label, frequency and line."""
+    by_ids: dict[Ids, list[int]] = defaultdict(list)
+    for row, label in enumerate(labels):
+        by_ids[label.ids].append(row)
+    found: list[Sweep] = []
+    for ids, rows in by_ids.items():
+        if len(rows) == 1:
+            _check_filled_down(table, labels, rows[0], lines)
+        if ids.measurement_id or ids.sweep_number:
+            parts = [_whole_sweep(table, labels, rows, lines)]
+        else:
+            parts = _unnamed_sweeps(labels, rows, frequency_hz)
+        for sweep in parts:
+            found.append(sweep)
+            sweeps.check_size(table, lines[sweep.rows[0]], len(sweep.rows), len(found))
+    return sorted(found, key=lambda sweep: sweep.rows[0])
+
+
+def _check_filled_down(table: Table, labels: Sequence[Label], row: int, lines: IntArray) -> None:
+    """Ids written only in a sweep's first row would cut that row off from the others."""
+    if row + 1 < len(labels) and not any(labels[row + 1].ids) and any(labels[row].ids):
+        heading = "battery_id" if labels[row].ids.battery_id else "measurement_id"
+        problem = _("The id of the row above is missing here. Repeat it in every row of the sweep.")
+        raise table.error(problem, lines[row + 1], heading)
+
+
+def _whole_sweep(table: Table, labels: Sequence[Label], rows: list[int], lines: IntArray) -> Sweep:
+    first, *others = _split_by_conditions(labels, rows)
+    if others:
+        row = others[0].rows[0]
+        heading = str(contradiction(first.conditions, labels[row].conditions))
+        problem = _(
+            "{value} contradicts {known} in the same sweep, which begins in line {line}. "
+            "Correct it, or give each sweep its own measurement_id."
+        ).format(
+            value=labels[row].conditions[heading],
+            known=first.conditions[heading],
+            line=lines[rows[0]],
+        )
+        raise table.error(problem, lines[row], heading)
+    return first
+
+
+def _unnamed_sweeps(
+    labels: Sequence[Label], rows: list[int], frequency_hz: FloatArray
+) -> list[Sweep]:
+    runs = [rows]
+    if 2 * len(_split_by_conditions(labels, rows)) > len(rows):  # sorted by frequency, not by sweep
+        by_conditions = defaultdict(list)
+        for row in rows:
+            by_conditions[tuple(labels[row].conditions.items())].append(row)
+        runs = list(by_conditions.values())
+    return [
+        sweep
+        for run in runs
+        for start, end in pairwise([0, *sweeps.restarts(frequency_hz[run]), len(run)])
+        for sweep in _split_by_conditions(labels, run[start:end])
+    ]
+
+
+def _split_by_conditions(labels: Sequence[Label], rows: list[int]) -> list[Sweep]:
+    """An empty cell contradicts nothing. Of readings that wander, the first counts."""
+    parts: list[Sweep] = []
+    above = None
+    for row in rows:
+        label = labels[row]
+        if label is not above:
+            if not parts or contradiction(parts[-1].conditions, label.conditions):
+                parts.append(Sweep(label.ids, {}, []))
+            for name, value in label.conditions.items():
+                parts[-1].conditions.setdefault(name, value)
+            above = label
+        parts[-1].rows.append(row)
+    return parts

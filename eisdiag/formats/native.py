@@ -1,0 +1,98 @@
+"""The spectrum table: one row per frequency, with the ids and conditions repeated in each."""
+
+from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from eisdiag.arrays import FloatArray, IntArray
+from eisdiag.formats import sweeps
+from eisdiag.formats.cells import CellError
+from eisdiag.formats.conditions import with_health
+from eisdiag.formats.grouping import Sweep, group
+from eisdiag.formats.labels import LABELS, parse_labels
+from eisdiag.formats.table import Row, Table, find_table
+from eisdiag.language import _
+from eisdiag.spectrum import Spectrum
+
+REQUIRED = ("frequency_hz", "z_real_ohm", "z_imag_ohm")
+UNCERTAINTY = "z_uncertainty_ohm"
+_BATCH_ROWS = 500  # only so many rows are held as text at a time
+
+
+def read(text: str, path: Path) -> list[Spectrum] | None:
+    table = find_table(text, path, REQUIRED)
+    if table is None:
+        return None
+    _check_spelling(table)
+    columns = [table.column(heading) for heading in LABELS if heading in table.headings]
+    distinct: dict[tuple[str, ...], int] = {}  # each label is parsed once, with its first line
+    points, lines, label_lines = [], [], []
+    for rows in _batches(table):
+        points.append(_points(table, rows))
+        lines.append(np.array([row[0] for row in rows]))
+        label_lines.append(
+            [distinct.setdefault(tuple([row[c] for c in columns]), line) for line, row in rows]
+        )
+    if not points:
+        return []
+    values, all_lines = np.concatenate(points), np.concatenate(lines)
+    labels = parse_labels(table, distinct)
+    row_labels = [labels[line] for batch in label_lines for line in batch]
+    found = group(table, row_labels, values[:, 0], all_lines)
+    return sweeps.named([_spectrum(table, sweep, values, all_lines) for sweep in found], path)
+
+
+def _check_spelling(table: Table) -> None:
+    """Other columns are ignored, but a slip of the pen must not cost an id or a condition."""
+    known = (*REQUIRED, UNCERTAINTY, *LABELS)
+    absent = [heading for heading in known if heading not in table.headings]
+    for heading in table.headings:
+        if heading not in known and (meant := get_close_matches(heading, absent, 1, 0.9)):
+            problem = _(
+                "This heading is not known. If it means {meant}, in that unit, write it so. "
+                "Otherwise give it a name that differs more."
+            )
+            raise table.error(problem.format(meant=meant[0]), len(table.title) + 1, heading)
+
+
+def _batches(table: Table) -> Iterator[list[Row]]:
+    rows = table.rows()
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        yield batch
+
+
+def _points(table: Table, rows: Sequence[Row]) -> FloatArray:
+    """Frequency, real part, imaginary part and uncertainty (NaN where none is given)."""
+    values = np.full((len(rows), 4), np.nan)
+    values[:, 0] = sweeps.frequencies(table, rows, "frequency_hz")
+    values[:, 1] = table.numbers(rows, "z_real_ohm")
+    values[:, 2] = table.numbers(rows, "z_imag_ohm")
+    if UNCERTAINTY in table.headings:
+        column = table.column(UNCERTAINTY)
+        given = [index for index, row in enumerate(rows) if row[1][column].strip()]
+        values[given, 3] = table.numbers([rows[index] for index in given], UNCERTAINTY)
+    return values
+
+
+def _spectrum(table: Table, sweep: Sweep, values: FloatArray, lines: IntArray) -> Spectrum:
+    frequency_hz, real, imaginary, uncertainty_ohm = values[sweep.rows].T
+    has_uncertainty = not np.isnan(uncertainty_ohm).all()
+    if has_uncertainty and not (uncertainty_ohm >= 0).all():
+        problem = _("Give an uncertainty of zero or more for every point of a sweep, or for none.")
+        raise table.error(problem, lines[sweep.rows[np.argmin(uncertainty_ohm >= 0)]], UNCERTAINTY)
+    try:
+        conditions = with_health(sweep.conditions)
+    except CellError as error:
+        raise table.error(error, lines[sweep.rows[0]], "capacity_ah") from error
+    return Spectrum(
+        frequency_hz,
+        real + 1j * imaginary,
+        uncertainty_ohm=uncertainty_ohm if has_uncertainty else None,
+        battery_id=sweep.ids.battery_id,
+        measurement_id=sweep.ids.measurement_id,
+        source=str(table.path),
+        **conditions,
+    )

@@ -1,0 +1,143 @@
+"""Tables as CSV files that are safe to open in a spreadsheet."""
+
+import csv
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
+from numbers import Real
+from pathlib import Path
+
+import numpy as np
+
+from eisdiag.errors import InputError
+from eisdiag.files import replacing
+from eisdiag.formats import limits
+from eisdiag.formats.cells import CellError, protect
+from eisdiag.formats.conditions import PERCENTAGES, RANGES, looks_like_fraction, plausible
+from eisdiag.formats.native import REQUIRED, UNCERTAINTY
+from eisdiag.language import _
+from eisdiag.spectrum import Spectrum
+
+_DRIFT = "voltage_drift_v_per_min"
+_ALWAYS = (
+    "battery_id",
+    "measurement_id",
+    *(name for name in RANGES if name != _DRIFT),
+    "measured_at",
+    "simulated",
+)
+
+
+def write_table(spectra: Iterable[Spectrum], path: str | Path) -> None:
+    """Write the spectrum table, whole or not at all. `read` gives the same spectra back."""
+    spectra = list(spectra)
+    _check_readable(spectra, path)
+    labels = _labels(spectra)
+    uncertain = any(spectrum.uncertainty_ohm is not None for spectrum in spectra)
+    headings = [*REQUIRED, *labels[0], *([UNCERTAINTY] if uncertain else [])]
+    rows = (
+        row
+        for spectrum, label in zip(spectra, labels, strict=True)
+        for row in _rows(spectrum, list(label.values()), uncertain)
+    )
+    _write(path, headings, rows, all(cell.isascii() for row in labels for cell in row.values()))
+
+
+def write_rows(rows: Sequence[Mapping[str, object]], path: str | Path) -> None:
+    """Write results, one row each, with a column for every key. None is an empty cell."""
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    headings = [protect(key) for key in keys]
+    cells = [[_cell(row.get(key)) for key in keys] for row in rows]
+    _write(path, headings, cells, all(cell.isascii() for row in [headings, *cells] for cell in row))
+
+
+def _check_readable(spectra: Sequence[Spectrum], path: str | Path) -> None:
+    sizes = [len(spectrum) for spectrum in spectra]
+    if not sizes:
+        raise InputError(_("{path}: there are no spectra to write.").format(path=path))
+    if (
+        max(sizes) > limits.MAX_POINTS
+        or sum(sizes) > limits.MAX_ROWS
+        or len(sizes) > limits.MAX_SPECTRA
+    ):
+        raise InputError(
+            _(
+                "{path}: a table holds at most {rows} rows, {spectra} spectra and {points} points "
+                "per spectrum. Write fewer to each file."
+            ).format(
+                path=path,
+                rows=limits.MAX_ROWS,
+                spectra=limits.MAX_SPECTRA,
+                points=limits.MAX_POINTS,
+            )
+        )
+    for spectrum in spectra:
+        for name in RANGES:
+            try:
+                if (value := getattr(spectrum, name)) is not None:
+                    plausible(name, value)
+            except CellError as error:
+                raise InputError(
+                    _("{path}: not written, because of {column} of {spectrum}: {problem}").format(
+                        path=path, column=name, spectrum=spectrum.name, problem=error
+                    )
+                ) from error
+
+
+def _labels(spectra: Sequence[Spectrum]) -> list[dict[str, str]]:
+    drifts = any(spectrum.voltage_drift_v_per_min is not None for spectrum in spectra)
+    names = [*_ALWAYS, _DRIFT] if drifts else _ALWAYS
+    labels = [{name: _cell(getattr(spectrum, name)) for name in names} for spectrum in spectra]
+    for name in PERCENTAGES:
+        if looks_like_fraction(max(getattr(spectrum, name) or 0 for spectrum in spectra)):
+            for label in labels:
+                label[name] += " %" if label[name] else ""
+    ids = {(row["battery_id"], row["measurement_id"]) for row in labels if row["measurement_id"]}
+    if len(ids) < len(labels):
+        for number, label in enumerate(labels, 1):
+            label["sweep_number"] = str(number)
+    return labels
+
+
+def _rows(spectrum: Spectrum, label: list[str], uncertain: bool) -> Iterator[list[object]]:
+    impedance_ohm, uncertainty_ohm = spectrum.impedance_ohm, spectrum.uncertainty_ohm
+    points = np.column_stack([spectrum.frequency_hz, impedance_ohm.real, impedance_ohm.imag])
+    for index, point in enumerate(points.tolist()):
+        row = [*point, *label]
+        if uncertain:
+            row.append("" if uncertainty_ohm is None else float(uncertainty_ohm[index]))
+        yield row
+
+
+def _cell(value: object) -> str:
+    text = _text(value)
+    return text if isinstance(value, Real) else protect(text)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+        return ""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, datetime):
+        return value.isoformat()
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key}: {_text(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return "; ".join(map(_text, value))
+    return str(value)
+
+
+def _write(
+    path: str | Path, headings: list[str], rows: Iterable[Sequence[object]], is_ascii: bool
+) -> None:
+    encoding = "utf-8" if is_ascii else "utf-8-sig"  # Excel needs the mark to see UTF-8
+    with (
+        replacing(path) as scratch,
+        scratch.open("w", encoding=encoding, errors="backslashreplace", newline="") as file,
+    ):
+        writer = csv.writer(file)
+        writer.writerow(headings)
+        writer.writerows(rows)
