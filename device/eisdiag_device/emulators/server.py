@@ -1,0 +1,62 @@
+"""Runs an emulated device on a link, in a background thread."""
+
+import time
+from threading import Event, Thread
+from typing import Protocol, Self
+
+from eisdiag_device.emulators.listeners import Listener
+
+IDLE_WAIT_S = 0.005
+BACKLOG_BYTES = 16384
+
+
+class Device(Protocol):
+    """An instrument's firmware without link or clock."""
+
+    @property
+    def output_on(self) -> bool: ...
+
+    def receive(self, data: bytes, now_s: float) -> bytes:
+        """The replies to bytes from the host."""
+        ...
+
+    def advance(self, now_s: float, link_free: bool) -> bytes:
+        """What it sends unasked. It holds bulk data back until the link is free."""
+        ...
+
+
+class Emulator:
+    """Serves at `port` from its making until it is closed or its `with` block ends."""
+
+    def __init__(self, device: Device, listener: Listener) -> None:
+        self.port = listener.port
+        self._device, self._listener = device, listener
+        self._closing = Event()
+        self._thread = Thread(target=self._serve, name="emulator", daemon=True)
+        self._thread.start()
+
+    @property
+    def output_on(self) -> bool:
+        """Whether the device may be driving current."""
+        return self._device.output_on
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _serve(self) -> None:
+        outgoing = bytearray()
+        try:
+            while not self._closing.is_set():
+                if data := self._listener.exchange(outgoing, IDLE_WAIT_S):
+                    outgoing += self._device.receive(data, time.monotonic())
+                while more := self._device.advance(time.monotonic(), len(outgoing) < BACKLOG_BYTES):
+                    outgoing += more
+        finally:
+            self._listener.close()

@@ -1,0 +1,33 @@
+"""What stands on an emulated meter's bench: the batteries, their leads and the imperfections."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from eisdiag.simulation import Ageing, Battery
+
+
+@dataclass(frozen=True)
+class Imperfections:
+    """Of the meter's own analogue side. Noise and step are those of one conversion."""
+
+    noise_v: float = 50e-6  # RMS
+    step_v: float = 2e-6
+    hum_v: float = 200e-6  # peak
+    mains_hz: float = 50.04
+    drift_v_per_min: float = 1e-3
+    noise_a: float = 50e-6  # RMS
+
+
+@dataclass(frozen=True)
+class Hookup:
+    """A battery and the way it is connected."""
+
+    battery: Battery
+    drift_v_per_min: float = 0.0  # a charger raises the voltage, a load lowers it
+    leads: Literal["sound", "reversed", "sense-open", "current-open"] = "sound"
+
+
+def demo_batteries() -> tuple[Battery, Battery, Battery]:
+    """Healthy and charged; healthy but low; charged but worn to about half its capacity."""
+    worn = Ageing(corrosion=0.6, sulphation=0.5, water_loss=0.5, mass_loss=0.4)
+    return Battery(), Battery(soc_percent=40.0), Battery(ageing=worn)

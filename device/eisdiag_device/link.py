@@ -1,0 +1,62 @@
+"""A serial or TCP link whose every failure is a MeterError and whose every call returns soon."""
+
+import errno
+import sys
+
+import serial
+
+from eisdiag.errors import MeterError
+from eisdiag_device.faults import meter_error
+
+READ_TIMEOUT_S = 0.02
+WRITE_TIMEOUT_S = 2.0
+RECEIVE_BUFFER_BYTES = 1 << 20
+
+
+class Link:
+    def __init__(self, port: str, baud_rate: int) -> None:
+        self.port = port
+        try:
+            self._serial = serial.serial_for_url(
+                port,
+                baudrate=baud_rate,
+                timeout=READ_TIMEOUT_S,
+                write_timeout=WRITE_TIMEOUT_S,
+                exclusive=True,
+            )
+        except (OSError, ValueError, NotImplementedError) as error:
+            raise _opening_error(port, error) from error
+        if sys.platform == "win32" and isinstance(self._serial, serial.Serial):
+            self._serial.set_buffer_size(RECEIVE_BUFFER_BYTES)  # 4 kB would overflow in 30 ms
+
+    def read(self, size: int) -> bytes:
+        """`size` bytes, or as many as have come after a short wait."""
+        try:
+            return self._serial.read(size)
+        except OSError as error:
+            raise meter_error("disconnected", port=self.port) from error
+
+    def write(self, data: bytes) -> None:
+        try:
+            self._serial.write(data)
+        except serial.SerialTimeoutException as error:
+            raise meter_error("silence", port=self.port) from error
+        except OSError as error:
+            raise meter_error("disconnected", port=self.port) from error
+
+    def close(self) -> None:
+        self._serial.close()
+
+
+def _opening_error(port: str, error: Exception) -> MeterError:
+    # pyserial keeps the cause as errno on POSIX, as context for sockets and as text on Windows.
+    cause = error.__context__ or error
+    number = getattr(cause, "errno", None)
+    if number in (errno.EBUSY, errno.EAGAIN) or "PermissionError(" in str(error):
+        return meter_error("port-busy", port=port)
+    if isinstance(cause, PermissionError):
+        return meter_error("port-forbidden", port=port)
+    absent = isinstance(cause, FileNotFoundError | ConnectionError | TimeoutError)
+    if absent or number in (errno.ENODEV, errno.ENXIO) or "FileNotFoundError(" in str(error):
+        return meter_error("port-missing", port=port)
+    return meter_error("port-unusable", port=port, reason=error)
