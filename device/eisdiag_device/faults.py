@@ -57,6 +57,10 @@ def _link_faults() -> dict[str, str]:
             "The meter could not send its samples fast enough. Connect it without a hub, close "
             "other programs and measure again."
         ),
+        "too-slow": _(
+            "The measurement took far longer than it should. Close other programs, switch the "
+            "meter off and on, and measure again."
+        ),
         "reset": _("The meter restarted. Check its power supply and measure again."),
         "watchdog": _(
             "The meter switched off because the computer stopped answering. Keep the computer "
@@ -84,7 +88,10 @@ def _measuring_faults() -> dict[str, str]:
             "The voltage is below the meter's limit of {limit_v:g} V. Check the clamps, charge "
             "the battery and measure again."
         ),
-        "reversed": _("The clamps are reversed. Put red on plus and black on minus."),
+        "reversed": _(
+            "The clamps are reversed. Put red on plus and black on minus, for both the sense "
+            "and the current leads."
+        ),
         "open-lead": _(
             "A sense lead is open, or the battery has no voltage at all. Clamp both leads to "
             "clean poles and measure again."
@@ -96,6 +103,10 @@ def _measuring_faults() -> dict[str, str]:
         "no-current": _(
             "The test current does not flow. Check the current clamps, the links between the "
             "batteries and the meter's fuse."
+        ),
+        "no-response": _(
+            "The battery's answer is lost in noise. Check that the test current runs through "
+            "this battery, take off chargers and loads, or raise the amplitude."
         ),
         "overheated": _("The meter is too hot. Let it cool down and measure again."),
     }

@@ -24,7 +24,7 @@ class Link:
                 write_timeout=WRITE_TIMEOUT_S,
                 exclusive=True,
             )
-        except (OSError, ValueError, NotImplementedError) as error:
+        except Exception as error:  # pyserial lets termios.error, re.error and more through
             raise _opening_error(port, error) from error
         if sys.platform == "win32" and isinstance(self._serial, serial.Serial):
             self._serial.set_buffer_size(RECEIVE_BUFFER_BYTES)  # 4 kB would overflow in 30 ms

@@ -13,8 +13,9 @@ from eisdiag_device.faults import meter_error
 from eisdiag_device.link import Link
 
 SILENCE_S = 3.0  # longer than the watchdog, so that its report is heard
-GREETINGS = 5  # opening a port restarts some boards
-GREETING_S = 0.6
+ATTEMPT_S = 0.5
+ATTEMPTS = 3
+GREETING_ATTEMPTS = 6  # opening a port restarts some boards
 KEEP_ALIVE_S = 0.25
 STREAM_READ_BYTES = 16384
 
@@ -30,20 +31,12 @@ class Connection:
 
     def greet(self) -> Identity:
         """Stop whatever the board is doing, skip all that is stale, and ask who it is."""
-        heard_something = False
-        for _attempt in range(GREETINGS):
-            self._decoder = Decoder()
-            self._frames.clear()
-            self.abort()
-            self._ask(Kind.IDENTIFY)
-            deadline = time.monotonic() + GREETING_S
-            while time.monotonic() < deadline:
-                data = self._link.read(STREAM_READ_BYTES)
-                heard_something |= bool(data)
-                for frame in self._decoder.feed(data):
-                    if frame and (frame.kind, frame.tag) == (Kind.IDENTITY, self._tag):
-                        return self._identity(frame.payload)
-        raise meter_error("wrong-device" if heard_something else "silence", port=self._link.port)
+        self._insist(Kind.ABORT, Kind.OK, GREETING_ATTEMPTS)
+        return self._identity(self._insist(Kind.IDENTIFY, Kind.IDENTITY, ATTEMPTS))
+
+    def abort(self) -> None:
+        """Returns once the board has confirmed that its output is off."""
+        self._insist(Kind.ABORT, Kind.OK, ATTEMPTS)
 
     def command(self, kind: Kind, payload: bytes = b"") -> None:
         self._ask(kind, payload)
@@ -58,8 +51,23 @@ class Connection:
             self._send(Frame(Kind.KEEP_ALIVE, 0))
         return self._next_frame(STREAM_READ_BYTES)
 
-    def abort(self) -> None:
-        self._ask(Kind.ABORT)
+    def _insist(self, question: Kind, answer: Kind, attempts: int) -> bytes:
+        """Ask until the answer comes, ignoring all else. For commands that are safe to repeat."""
+        heard_something = False
+        tags = []  # over a slow link, the answer to an earlier attempt is as good
+        self._frames.clear()
+        for _attempt in range(attempts):
+            self._decoder = Decoder()
+            self._ask(question)
+            tags.append(self._tag)
+            deadline = time.monotonic() + ATTEMPT_S
+            while time.monotonic() < deadline:
+                data = self._link.read(STREAM_READ_BYTES)
+                heard_something |= bool(data)
+                for frame in self._decoder.feed(data):
+                    if frame and frame.kind == answer and frame.tag in tags:
+                        return frame.payload
+        raise meter_error("wrong-device" if heard_something else "silence", port=self._link.port)
 
     def _ask(self, kind: Kind, payload: bytes = b"") -> None:
         self._tag = self._tag % 255 + 1
@@ -76,20 +84,21 @@ class Connection:
         while self._frames:
             frame = self._frames.popleft()
             if frame is None or frame.kind == Kind.BOOTED:
-                raise self._interruption(frame)
+                raise self._interruption("checksum", frame)
             if frame.tag == self._tag:
                 self._heard_at = time.monotonic()
                 if frame.kind == Kind.FAULT:
                     raise self._reported_fault(frame.payload)
                 return frame
         if time.monotonic() - self._heard_at > SILENCE_S:
-            raise meter_error("silence", port=self._link.port)
+            raise self._interruption("silence")
         return None
 
-    def _interruption(self, frame: Frame | None) -> MeterError:
-        """A restart cuts a frame short, so damage with BOOTED behind it counts as a restart."""
-        restarted = any(f and f.kind == Kind.BOOTED for f in (frame, *self._frames))
-        return meter_error("reset" if restarted else "checksum")
+    def _interruption(self, fault: str, frame: Frame | None = None) -> MeterError:
+        """A restart cuts a frame short, so damage or silence may have BOOTED hidden behind it."""
+        frames = (frame, *self._frames, *self._decoder.flush())
+        restarted = any(f and f.kind == Kind.BOOTED for f in frames)
+        return meter_error("reset" if restarted else fault, port=self._link.port)
 
     def _reported_fault(self, payload: bytes) -> MeterError:
         code, channel = _unpack(protocol.FAULT, payload)

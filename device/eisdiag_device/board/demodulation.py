@@ -64,7 +64,7 @@ class Demodulator:
     def impedance_ohm(self) -> ComplexArray:
         """Tones by channels. A discharge current counts positive and lowers the voltage."""
         lines = self._mean[self._tones]
-        return -lines[:, 1:] / lines[:, :1]
+        return np.asarray(-lines[:, 1:] / lines[:, :1])
 
     @property
     def uncertainty_ohm(self) -> FloatArray | None:

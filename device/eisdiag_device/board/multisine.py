@@ -27,7 +27,7 @@ class Multisine:
 
     @property
     def frequency_hz(self) -> FloatArray:
-        return np.array(self.harmonics) / self.period_s
+        return np.asarray(np.divide(self.harmonics, self.period_s))
 
 
 # About evenly spread on a log scale, and well between the harmonics of 50 Hz and of 60 Hz.

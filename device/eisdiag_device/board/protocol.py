@@ -123,6 +123,10 @@ class Decoder:
                 self._skip_to_next_sync()
         return found
 
+    def flush(self) -> list[Frame | None]:
+        """Give up on a frame that was cut short, and return what came behind it."""
+        return self.feed(bytes(MAX_PAYLOAD_BYTES + CHECKSUM.size))
+
     def _checksum_holds(self, end: int) -> bool:
         stated: int = CHECKSUM.unpack_from(self._pending, end)[0]
         return stated == zlib.crc32(self._pending[len(SYNC) : end])

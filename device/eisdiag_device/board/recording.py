@@ -14,6 +14,8 @@ from eisdiag_device.board.protocol import DONE, SAMPLES_HEADER
 from eisdiag_device.faults import meter_error
 
 NO_BATTERY_V = 0.5
+DEAD_INPUT_OHM = 1e-6
+MIN_SIGNAL_TO_NOISE = 3
 MIN_CURRENT_SHARE = 0.25  # of a tone as asked for; leaves room for the board's own filters
 
 
@@ -61,6 +63,8 @@ class Recording:
         """Take in the payload of a DONE frame."""
         if self._received != self._settings.samples or payload != DONE.pack(self._received):
             raise meter_error("lost-frames")
+        for channel, spectrum in enumerate(self.spectra, start=1):
+            _check_response(spectrum, channel)
 
     def _unpack(self, payload: bytes) -> FloatArray:
         columns = 1 + self._settings.channels
@@ -71,7 +75,7 @@ class Recording:
         if first != self._received:
             raise meter_error("lost-frames")
         counts = np.frombuffer(payload, "<i4", offset=SAMPLES_HEADER.size)
-        samples = counts.reshape(rows, columns) / 1e6
+        samples: FloatArray = counts.reshape(rows, columns) / 1e6
         self._check_voltages(samples[:, 1:])
         for column in range(columns):
             if clipping >> column & 1:
@@ -105,3 +109,13 @@ class Recording:
             simulated=self._info.simulated,
             source=self._source,
         )
+
+
+def _check_response(spectrum: Spectrum, channel: int) -> None:
+    """Sense leads can sit well on a battery that the current misses, or passes backwards."""
+    noise_ohm = 0 if spectrum.uncertainty_ohm is None else np.median(spectrum.uncertainty_ohm)
+    size_ohm = np.median(np.abs(spectrum.impedance_ohm))
+    if size_ohm <= max(MIN_SIGNAL_TO_NOISE * noise_ohm, DEAD_INPUT_OHM):
+        raise meter_error("no-response", channel)
+    if np.median(spectrum.impedance_ohm.real) < 0:
+        raise meter_error("reversed", channel)

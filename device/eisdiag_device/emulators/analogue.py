@@ -26,8 +26,8 @@ class Signals:
         self._settings, self._imperfections, self._rng = settings, imperfections, rng
         batteries = [hookup.battery for hookup in hookups]
         current_a = (settings.amplitude_ua * wave + settings.offset_ua) / 1e6
-        lines = np.fft.rfft(current_a)
-        frequency_hz = np.fft.rfftfreq(len(wave), 1 / settings.samples_per_s)
+        lines: ComplexArray = np.fft.rfft(current_a)
+        frequency_hz = np.arange(len(lines), dtype=np.float64) * settings.samples_per_s / len(wave)
         fits = [_fit_rungs(battery) for battery in batteries]
         answers_v = [
             np.fft.irfft(-lines * np.r_[fit.sum(), battery.impedance(frequency_hz[1:])], len(wave))

@@ -29,5 +29,5 @@ class Hookup:
 
 def demo_batteries() -> tuple[Battery, Battery, Battery]:
     """Healthy and charged; healthy but low; charged but worn to about half its capacity."""
-    worn = Ageing(corrosion=0.6, sulphation=0.5, water_loss=0.5, mass_loss=0.4)
+    worn = Ageing(corrosion=0.6, sulphation=0.25, water_loss=0.3, mass_loss=0.15)
     return Battery(), Battery(soc_percent=40.0), Battery(ageing=worn)

@@ -1,5 +1,6 @@
 """The driver of the open impedance board."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from threading import Event
@@ -20,6 +21,8 @@ from eisdiag_device.faults import meter_error
 from eisdiag_device.link import Link
 
 ENTRIES_PER_LOAD = 1000
+OVERTIME_S = 10.0
+CLOCK_TOLERANCE = 1.02
 PROGRESS_STEP_S = 0.2  # of measuring time
 
 
@@ -70,7 +73,7 @@ class BoardMeter:
         for run in runs:
             recording.begin_run(run)
             self._prepare(run)
-            for seconds in self._stream(recording, stop):
+            for seconds in self._stream(run, recording, stop):
                 if reported_s + PROGRESS_STEP_S <= seconds < total_s:
                     reported_s = seconds
                     on_progress(Progress(seconds / total_s, total_s - seconds, recording.spectra))
@@ -84,12 +87,15 @@ class BoardMeter:
             self._connection.command(Kind.LOAD, protocol.LOAD_HEADER.pack(first) + entries)
         self._connection.command(Kind.CONFIGURE, protocol.SETTINGS.pack(*run.settings))
 
-    def _stream(self, recording: Recording, stop: Event) -> Iterator[float]:
+    def _stream(self, run: Run, recording: Recording, stop: Event) -> Iterator[float]:
         """Start the run and record it, yielding the seconds measured so far."""
         if not stop.is_set():
             self._connection.command(Kind.START)
+        deadline = time.monotonic() + CLOCK_TOLERANCE * run.duration_s + OVERTIME_S
         while not stop.is_set():
             frame = self._connection.poll()
+            if time.monotonic() > deadline:
+                raise meter_error("too-slow")
             if frame is None:
                 continue
             if frame.kind == Kind.DONE:
