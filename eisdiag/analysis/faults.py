@@ -92,7 +92,7 @@ def uncertain(uncertainty: float, limit: float, fatal: bool) -> Fault:
 
 
 def drifting(drift: float, limit: float, fatal: bool) -> Fault:
-    reason = _("The impedance drifted by about {drift:.0f} % during the sweep (limit {limit:g} %).")
+    reason = _("The impedance drifted by {drift:.1f} % during the sweep (limit {limit:g} %).")
     reason = reason.format(drift=100 * abs(drift), limit=100 * limit)
     return Fault("drifting", reason, _against_drift(), fatal)
 

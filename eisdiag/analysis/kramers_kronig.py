@@ -37,30 +37,34 @@ class KramersKronigTest:
     """Fits chosen points of one sweep, given by rising frequency and scaled to about 1."""
 
     def __init__(self, frequency_hz: FloatArray, impedance: ComplexArray) -> None:
-        elements, progress = _network(frequency_hz.tobytes())
+        elements, self._even_progress, self._late_progress = _network(frequency_hz.tobytes())
         modulus = _reference_modulus(np.abs(impedance))
         self._target = impedance / modulus
-        drift = (self._target * progress)[:, None]
-        self._columns = np.hstack([elements / modulus[:, None], drift, -drift])
+        self._elements = elements / modulus[:, None]
 
     def fit_steady(self, kept: BoolArray) -> NetworkFit:
         """The test proper: the network alone."""
-        return self._fit(kept, self._columns[:, :-2])
+        return self._fit(kept, np.zeros(len(kept)))
 
     def fit_drifting(self, kept: BoolArray) -> NetworkFit:
         """The network times a factor that changes evenly along the sweep.
 
         The network alone hides most of a slow drift; this measures it, apart from the noise.
         """
-        return self._fit(kept, self._columns)
+        return self._fit(kept, self._even_progress)
 
-    def _fit(self, kept: BoolArray, columns: ComplexArray) -> NetworkFit:
+    def fit_drifting_late(self, kept: BoolArray) -> NetworkFit:
+        """The same for a meter that spends nearly all its time on the lowest frequencies."""
+        return self._fit(kept, self._late_progress)
+
+    def _fit(self, kept: BoolArray, progress: FloatArray) -> NetworkFit:
+        drift = (self._target * progress)[:, None]
+        columns = np.hstack([self._elements, drift, -drift])  # drift may have either sign
         rows, target = columns[kept], self._target[kept]
-        values = np.zeros(self._columns.shape[1])
-        values[: columns.shape[1]] = _solve_non_negative(
+        values = _solve_non_negative(
             np.concatenate([rows.real, rows.imag]), np.concatenate([target.real, target.imag])
         )
-        residuals = self._target - self._columns @ values
+        residuals = self._target - columns @ values
         squares = float(np.vdot(residuals[kept], residuals[kept]).real)
         free_points = max(len(target) - np.count_nonzero(values) / 2, 1)
         scatter = float(np.sqrt(squares / free_points))
@@ -77,8 +81,8 @@ def _solve_non_negative(matrix: FloatArray, target: FloatArray) -> FloatArray:
 
 
 @lru_cache(maxsize=8)
-def _network(frequency_bytes: bytes) -> tuple[ComplexArray, FloatArray]:
-    """Each element's impedance, and each point's place in the sweep from -0.5 (top) to 0.5."""
+def _network(frequency_bytes: bytes) -> tuple[ComplexArray, FloatArray, FloatArray]:
+    """Each element's impedance, and each point's time from -0.5 to 0.5 at the two paces."""
     decades = np.log10(np.frombuffer(frequency_bytes))
     decades = np.maximum(decades - decades[-1], -30)  # no overflow, whatever the band
     span = -decades[0]
@@ -87,7 +91,7 @@ def _network(frequency_bytes: bytes) -> tuple[ComplexArray, FloatArray]:
     rc_corners = np.logspace(-span - 1, 0.5, count)
     series = [np.ones_like(s), s, 10**-span / s]
     elements = np.hstack([*series, 1 / (1 + s / rc_corners), s / (s + _RL_CORNERS)])
-    return elements, -decades / span - 0.5
+    return elements, -decades / span - 0.5, 10 ** (-span - decades) - 0.5
 
 
 def _reference_modulus(modulus: FloatArray) -> FloatArray:

@@ -21,7 +21,9 @@ _NOISE_LIMIT = 0.01
 _RESIDUAL_LIMIT = 0.015
 _FATAL_RESIDUAL = 0.05
 _OPEN_CIRCUIT_SCATTER = 0.25
-_DRIFT_LIMIT = 0.08
+_DRIFT_LIMIT = 0.07
+_LATE_DRIFT_LIMIT = 0.12  # wider, as it rests on the last few points
+_NO_LATE_DRIFT = 0.003  # a residual this small leaves no room for one
 _FATAL_DRIFT = 0.30
 
 
@@ -116,7 +118,7 @@ def _examine(
     test = KramersKronigTest(frequency_hz, impedance)
     drifting = fit_without_strays(test, impedance.real > 0)
     steady = test.fit_steady(drifting.kept)
-    found = _steadiness_faults(steady, drifting)
+    found = _steadiness_faults(test, steady, drifting)
     if found and _fits_better_flipped(frequency_hz, impedance, steady):
         return [faults.flipped_sign()], None
     if drifting.scatter > _OPEN_CIRCUIT_SCATTER:
@@ -149,19 +151,30 @@ def _share(points: BoolArray) -> float:
     return int(np.count_nonzero(points)) / len(points)
 
 
-def _steadiness_faults(steady: NetworkFit, drifting: NetworkFit) -> list[Fault]:
+def _steadiness_faults(
+    test: KramersKronigTest, steady: NetworkFit, drifting: NetworkFit
+) -> list[Fault]:
     found = []
     scattered = drifting.scatter > _NOISE_LIMIT
     if scattered and not _is_smooth(drifting):
         fatal = drifting.scatter > _FATAL_RESIDUAL
         found.append(faults.noisy(drifting.scatter, _NOISE_LIMIT, fatal))
-    drift_stands_out = steady.squares - drifting.squares > (2.5 * drifting.scatter) ** 2
-    if abs(drifting.drift) > _DRIFT_LIMIT and drift_stands_out:
-        fatal = abs(drifting.drift) > _FATAL_DRIFT or steady.rms > _FATAL_RESIDUAL
-        found.append(faults.drifting(drifting.drift, _DRIFT_LIMIT, fatal))
+        if fatal:
+            return found  # no drift can be measured under it
+    found += _drift_faults(steady, drifting, _DRIFT_LIMIT)
+    if not found and steady.rms > _NO_LATE_DRIFT:
+        found += _drift_faults(steady, test.fit_drifting_late(steady.kept), _LATE_DRIFT_LIMIT)
     if not found and (scattered or steady.rms > _RESIDUAL_LIMIT):
         found.append(faults.distorted(steady.rms, steady.rms > _FATAL_RESIDUAL))
     return found
+
+
+def _drift_faults(steady: NetworkFit, drifting: NetworkFit, limit: float) -> list[Fault]:
+    stands_out = steady.squares - drifting.squares > (2.5 * drifting.scatter) ** 2
+    if abs(drifting.drift) <= limit or not stands_out:
+        return []
+    fatal = abs(drifting.drift) > _FATAL_DRIFT or steady.rms > _FATAL_RESIDUAL
+    return [faults.drifting(drifting.drift, limit, fatal)]
 
 
 def _is_smooth(fit: NetworkFit) -> bool:
