@@ -74,7 +74,7 @@ class Battery:
             tafel_v * math.asinh(float(arc_ohm @ filtered_a) / tafel_v)
             for arc_ohm in (circuit.fast_arc_ohm, circuit.main_arc_ohm)
         )
-        lag = float(circuit.diffusion_s @ filtered_a) / self._capacity_as
+        lag = float(circuit.lag_per_a @ filtered_a)
         acid_v = self._span_v * lag + _exhaustion_v(lag, self._soc)
         cells_v = self._live_share * (circuit.series_ohm * self._current_a + transfer_v + acid_v)
         return max(self.rest_voltage_v - cells_v - self.contact_ohm * self._current_a, 0.0)
@@ -99,8 +99,7 @@ class Battery:
         if not (np.isfinite(omega) & (omega > 0)).all():
             raise InputError(_("The simulator needs finite frequencies above zero."))
         circuit = self._circuit
-        diffusion_ohm = self._span_v * circuit.diffusion_s / self._capacity_as
-        rungs_ohm = circuit.fast_arc_ohm + circuit.main_arc_ohm + diffusion_ohm
+        rungs_ohm = circuit.fast_arc_ohm + circuit.main_arc_ohm + self._span_v * circuit.lag_per_a
         storage_ohm = self._rest_slope_v / (1j * omega * self._capacity_as)
         cells_ohm = circuit.series_ohm + frequency_response(rungs_ohm, omega) + storage_ohm
         outside_ohm = self.contact_ohm + 1j * omega * circuit.inductance_h
@@ -164,5 +163,5 @@ def _exhaustion_v(lag: float, soc: float) -> float:
     """
     if lag >= 0:
         return (lag / (soc + 1e-6)) ** 4  # one volt when the pores are empty, then a collapse
-    acceptance = 2e-4 + 0.08 * (1 - soc)  # gassing, plus the sulphate that is left to dissolve
+    acceptance = 2e-4 + 0.05 * (1 - soc) ** 0.6  # gassing, plus the sulphate that is left
     return -0.15 * math.log1p((lag / acceptance) ** 6)

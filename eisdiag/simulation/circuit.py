@@ -43,18 +43,23 @@ class Arc:
 # Resistances are multiples of the design's. docs/simulator.md says where the numbers come from.
 VISCOUS = Trend(0.0226, cold=4.5)  # the part of the series resistance that grows in deep cold
 FAST_ARC = Arc(
-    resistance=Trend(0.29, cold=1.11, empty=1.03),
-    tau_s=Trend(0.00025, cold=2.12, empty=-0.67),
+    resistance=Trend(0.311, cold=1.17, empty=0.95),
+    tau_s=Trend(0.00025, cold=2.22, empty=-0.59),
     exponent=0.65,
 )
 MAIN_ARC = Arc(
-    resistance=Trend(1.93, cold=6.0, empty=-1.3),
-    tau_s=Trend(0.0195, cold=6.46, empty=-1.6),
-    exponent=0.81,
+    resistance=Trend(1.65, cold=6.16, empty=-1.67),
+    tau_s=Trend(0.0167, cold=6.49, empty=-1.94),
+    exponent=0.84,
+)
+SLOW_ARC = Arc(
+    resistance=Trend(0.91, cold=1.0, empty=1.21),
+    tau_s=Trend(0.3, cold=1.0),
+    exponent=0.8,
 )
 INDUCTANCE_H_PER_OHM = 2e-5
 DIFFUSION_S = Trend(400.0, cold=1.6)
-STEADY = 1 - VISCOUS.value - FAST_ARC.real_at_1_khz - MAIN_ARC.real_at_1_khz
+STEADY = 1 - VISCOUS.value - sum(arc.real_at_1_khz for arc in (FAST_ARC, MAIN_ARC, SLOW_ARC))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +69,8 @@ class Circuit:
     inductance_h: float
     series_ohm: float
     fast_arc_ohm: FloatArray
-    main_arc_ohm: FloatArray
-    diffusion_s: FloatArray  # times a current: the charge by which the pores lag behind the bulk
+    main_arc_ohm: FloatArray  # with the slow arc: the two age and saturate together
+    lag_per_a: FloatArray  # diffusion: how far the pores' state of charge lags behind the bulk's
 
 
 def build_circuit(
@@ -77,11 +82,12 @@ def build_circuit(
     double_layer = wear.DOUBLE_LAYER.remainder(ageing) * scatter.double_layer
     diffusion = wear.DIFFUSION.growth(ageing) * scatter.diffusion
     diffusion_s = diffusion * DIFFUSION_S.at(soc, temperature_c)
+    arcs = [arc.rungs(soc, temperature_c, main * double_layer) for arc in (MAIN_ARC, SLOW_ARC)]
     rated_ohm = design.resistance_ohm
     return Circuit(
         inductance_h=rated_ohm * INDUCTANCE_H_PER_OHM * scatter.inductance,
         series_ohm=rated_ohm * series * (STEADY + VISCOUS.at(soc, temperature_c)),
         fast_arc_ohm=rated_ohm * fast * FAST_ARC.rungs(soc, temperature_c, fast * double_layer),
-        main_arc_ohm=rated_ohm * main * MAIN_ARC.rungs(soc, temperature_c, main * double_layer),
-        diffusion_s=diffusion_s * diffusion_weights(diffusion_s),
+        main_arc_ohm=rated_ohm * main * (arcs[0] + arcs[1]),
+        lag_per_a=diffusion_s * diffusion_weights(diffusion_s) / (3600 * design.capacity_ah),
     )

@@ -36,7 +36,7 @@ class Effect:
 
 CAPACITY = Effect(corrosion=0.40, sulphation=0.60, water_loss=0.45, mass_loss=0.70)
 DOUBLE_LAYER = Effect(corrosion=0.0, sulphation=0.40, water_loss=0.10, mass_loss=0.60)
-SERIES = Effect(corrosion=1.2, sulphation=0.4, water_loss=0.8, mass_loss=0.25)
-FAST_ARC = Effect(corrosion=1.2, sulphation=0.5, water_loss=0.8, mass_loss=0.6)
+SERIES = Effect(corrosion=1.3, sulphation=0.4, water_loss=0.7, mass_loss=0.25)
+FAST_ARC = Effect(corrosion=0.4, sulphation=0.5, water_loss=1.8, mass_loss=0.6)
 MAIN_ARC = Effect(corrosion=0.1, sulphation=2.0, water_loss=0.3, mass_loss=1.0)
-DIFFUSION = Effect(corrosion=0.0, sulphation=0.6, water_loss=1.2, mass_loss=0.0)
+DIFFUSION = Effect(corrosion=0.0, sulphation=0.6, water_loss=1.2, mass_loss=0.5)
