@@ -12,6 +12,7 @@ from eisdiag.language import _
 from eisdiag.spectrum import Spectrum
 
 MAX_ORDER = 20  # beyond it, power-series coefficients lose more than half their digits
+_LARGEST_OHM = 1e200  # the coefficients of anything larger may overflow
 _EDGE_TOLERANCE = 1e-9  # keeps an end point that rounding has moved out of the band
 
 
@@ -50,6 +51,9 @@ def fit_polynomial(
         raise _too_few_points(spectrum, order, (low, high))
     impedance = spectrum.impedance_ohm[inside]
     scale = float(np.abs(impedance).max()) or 1.0
+    if scale > _LARGEST_OHM:
+        message = _("{name}: the impedance is too large to be a measurement. Check the file.")
+        raise InputError(message.format(name=spectrum.name))
     parts = np.column_stack([impedance.real, impedance.imag]) / scale
     basis = chebyshev.chebvander(_abscissa(frequency[inside], (low, high)), order)
     series, _squares, rank, _singular = np.linalg.lstsq(basis, parts)

@@ -10,6 +10,7 @@ from eisdiag.arrays import BoolArray
 _SMALLEST_STRAY = 0.025  # of |Z|; a smaller error does no harm
 _TIMES_THE_SCATTER = 5.0  # noise alone does not reach this
 _WORTH_A_SEARCH = 0.008  # the fit bends towards a stray end point, and leaves only this much
+_LONE_END_ERROR = 0.15  # more than the fit errs by, three points past its end
 _MOST_ROUNDS = 8
 
 
@@ -20,7 +21,7 @@ def fit_without_strays(test: KramersKronigTest, plausible: BoolArray) -> Network
     The last removal that made a marked difference ends the list.
     """
     fits = [test.fit_drifting(plausible)]
-    for _round in range(min(_MOST_ROUNDS, np.count_nonzero(plausible) // 4)):
+    for _round in range(min(_MOST_ROUNDS, int(np.count_nonzero(plausible)) // 4)):
         if not _may_hold_strays(fits[-1]):
             break
         trials = map(test.fit_drifting, _without_a_suspect(fits[-1]))
@@ -32,7 +33,7 @@ def fit_without_strays(test: KramersKronigTest, plausible: BoolArray) -> Network
     ]
     if not marked:
         return fits[0]
-    return _readmit_innocent(test, marked[-1], plausible)
+    return _drop_lone_ends(test, _readmit_innocent(test, marked[-1], plausible))
 
 
 def _stray_limit(fit: NetworkFit) -> float:
@@ -70,4 +71,17 @@ def _readmit_innocent(test: KramersKronigTest, fit: NetworkFit, plausible: BoolA
         trial = test.fit_drifting(kept)
         if trial.squares - fit.squares < _stray_limit(fit) ** 2:
             fit = trial
+    return fit
+
+
+def _drop_lone_ends(test: KramersKronigTest, fit: NetworkFit) -> NetworkFit:
+    """An end point next to strays has nothing to hold it: the fit would follow it anywhere."""
+    points = np.flatnonzero(fit.kept)
+    for end, neighbour in (points[:2], points[:-3:-1]):
+        if abs(end - neighbour) > 1:
+            kept = fit.kept.copy()
+            kept[end] = False
+            trial = test.fit_drifting(kept)
+            if abs(trial.residuals[end]) > max(_LONE_END_ERROR, _stray_limit(trial)):
+                fit = trial
     return fit

@@ -50,3 +50,8 @@ def test_an_empty_or_impossible_band_is_refused(band):
 def test_an_impossible_order_is_refused(order):
     with pytest.raises(InputError, match="between 0 and 20"):
         fit_polynomial(Spectrum(FREQUENCY, X), order)
+
+
+def test_values_that_would_overflow_are_refused():
+    with pytest.raises(InputError, match="too large"):
+        fit_polynomial(Spectrum(FREQUENCY, 1e308 * X))

@@ -94,6 +94,14 @@ def test_stray_points_are_named_and_set_aside(frequency, points, factor):
     assert abs(report.residuals[points]).min() > 0.1
 
 
+@pytest.mark.parametrize("points", [[0, 1, 2], [1, 2], [17, 18, 19], [17, 18]])
+def test_an_end_point_beside_strays_is_judged_on_its_own(points):
+    s = 2j * np.pi * QUICK
+    z = 3e-3 + 1e-7 * s + 1e-3 / (1 + (1e-3 * s) ** 0.8) + 8e-3 / (1 + (0.03 * s) ** 0.8)
+    z[points] *= 1.3
+    assert check(Spectrum(QUICK, z)).stray_hz == tuple(sorted(QUICK[points]))
+
+
 def test_many_stray_points_are_not_sound():
     z = battery(QUICK)
     z[2::4] *= -1
