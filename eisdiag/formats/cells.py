@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from eisdiag.language import _
@@ -63,6 +64,11 @@ def parse_flag(cell: str) -> bool:
             _("{value} is neither yes nor no. Write true or false.").format(value=shown(cell))
         )
     return word in _YES
+
+
+def appearance(text: str) -> str:
+    """The same for texts that differ only in their kind of space or how an accent is stored."""
+    return " ".join(unicodedata.normalize("NFC", text).split())
 
 
 def protect(text: str) -> str:

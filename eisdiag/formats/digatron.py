@@ -17,6 +17,7 @@ from eisdiag.spectrum import Spectrum
 
 _POINT = ("actfreq", "zreal1", "zimg1")  # the frequency reached, not the one set
 _OHM_PER_MILLIOHM = 1e-3  # the export names no unit
+_OTHER_STEPS = {"MSG", "PAU", "CHA", "DCH", "STO"}  # their records may hold stale readings
 _FIRST_SECTION = "EIS00001"
 
 
@@ -24,7 +25,8 @@ def read(text: str, path: Path) -> list[Spectrum] | None:
     table = find_table(text, path, _POINT)
     if table is None:
         return None
-    rows = [row for row in table.rows() if _is_point(table, row)]
+    records = table.rows(lambda row: _status(table, row) == "EIS" or _is_point(table, row))
+    rows = [row for row in records if _is_point(table, row)]
     if not rows:
         return []
     cuts = sweeps.restarts(sweeps.frequencies(table, rows, "actfreq"))
@@ -38,10 +40,13 @@ def read(text: str, path: Path) -> list[Spectrum] | None:
 def _is_point(table: Table, row: Row) -> bool:
     """Not the units, a message, another step of the program, or a record before the first point."""
     cells = [_cell(table, row, heading) for heading in _POINT]
-    status = _cell(table, row, "status").casefold()
-    if cells[0].startswith("[") or (status.isalpha() and status != "eis"):
+    if cells[0].startswith("[") or _status(table, row) in _OTHER_STEPS:
         return False
     return any(cell.strip("0.,") for cell in cells)
+
+
+def _status(table: Table, row: Row) -> str:
+    return _cell(table, row, "status").upper()
 
 
 def _spectrum(table: Table, rows: Sequence[Row], is_first: bool) -> Spectrum:
@@ -63,7 +68,9 @@ def _spectrum(table: Table, rows: Sequence[Row], is_first: bool) -> Spectrum:
 
 def _cell(table: Table, row: Row, heading: str) -> str:
     """From the first column of that name: Status appears twice."""
-    return row[1][table.headings.index(heading)].strip() if heading in table.headings else ""
+    cells = row[1]
+    present = heading in table.headings[: len(cells)]
+    return cells[table.headings.index(heading)].strip() if present else ""
 
 
 def _setting(table: Table, name: str) -> tuple[int, str]:

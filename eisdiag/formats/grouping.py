@@ -1,12 +1,12 @@
 """Which rows of a table belong to one spectrum."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from eisdiag.arrays import FloatArray, IntArray
-from eisdiag.formats import sweeps
+from eisdiag.formats import limits, sweeps
 from eisdiag.formats.conditions import Conditions, contradiction
 from eisdiag.formats.labels import Ids, Label
 from eisdiag.formats.table import Table
@@ -29,7 +29,7 @@ def group(
     found: list[Sweep] = []
     for ids, rows in by_ids.items():
         if len(rows) == 1:
-            _check_filled_down(table, labels, rows[0], lines)
+            _check_lone_row(table, labels, rows[0], by_ids, frequency_hz, lines)
         if ids.measurement_id or ids.sweep_number:
             parts = [_whole_sweep(table, labels, rows, lines)]
         else:
@@ -40,12 +40,33 @@ def group(
     return sorted(found, key=lambda sweep: sweep.rows[0])
 
 
-def _check_filled_down(table: Table, labels: Sequence[Label], row: int, lines: IntArray) -> None:
-    """Ids written only in a sweep's first row would cut that row off from the others."""
-    if row + 1 < len(labels) and not any(labels[row + 1].ids) and any(labels[row].ids):
-        heading = "battery_id" if labels[row].ids.battery_id else "measurement_id"
-        problem = _("The id of the row above is missing here. Repeat it in every row of the sweep.")
-        raise table.error(problem, lines[row + 1], heading)
+def _check_lone_row(
+    table: Table,
+    labels: Sequence[Label],
+    row: int,
+    by_ids: Mapping[Ids, list[int]],
+    frequency_hz: FloatArray,
+    lines: IntArray,
+) -> None:
+    """An id that is mistyped, or not repeated, would cut one row off from its sweep."""
+    label = labels[row]
+    if label.ids.sweep_number:
+        return
+    for other in (row - 1, row + 1):
+        if not 0 <= other < len(labels) or contradiction(
+            label.conditions, labels[other].conditions
+        ):
+            continue
+        sweep = by_ids[labels[other].ids]
+        if len(sweep) > 1 and frequency_hz[row] not in frequency_hz[sweep[: limits.MAX_POINTS]]:
+            same_battery = label.ids.battery_id == labels[other].ids.battery_id
+            problem = _(
+                "This row seems to belong with line {line}, but their ids differ. Write the same "
+                "ids in every row of a sweep, or delete the row."
+            ).format(line=lines[other])
+            raise table.error(
+                problem, lines[row], "measurement_id" if same_battery else "battery_id"
+            )
 
 
 def _whole_sweep(table: Table, labels: Sequence[Label], rows: list[int], lines: IntArray) -> Sweep:

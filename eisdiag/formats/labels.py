@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from eisdiag.formats.cells import CellError, parse_flag, parse_number, shown, unprotect
+from eisdiag.formats.cells import CellError, appearance, parse_flag, parse_number, shown, unprotect
 from eisdiag.formats.conditions import (
     PERCENTAGES,
     RANGES,
@@ -41,6 +41,7 @@ def parse_labels(table: Table, lines: Mapping[tuple[str, ...], int]) -> dict[int
     columns = dict(zip(headings, zip(*lines, strict=True), strict=True))
     day_first = day_comes_first(set(columns.get("measured_at", ())))
     parse = lru_cache(maxsize=1024)(_parse)
+    spellings: dict[tuple[str, ...], Ids] = {}
     labels = {}
     for cells, line in lines.items():
         values = {}
@@ -51,7 +52,9 @@ def parse_labels(table: Table, lines: Mapping[tuple[str, ...], int]) -> dict[int
             except CellError as error:
                 raise table.error(error, line, heading) from error
         values.pop("table_version", None)
-        labels[line] = Label(Ids._make(values.pop(name, None) for name in Ids._fields), values)
+        ids = Ids._make(values.pop(name, None) for name in Ids._fields)
+        ids = spellings.setdefault(tuple(appearance(part or "") for part in ids), ids)
+        labels[line] = Label(ids, values)
     for heading in PERCENTAGES:
         if heading in columns and not any("%" in cell for cell in columns[heading]):
             _check_scale(table, labels, heading)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
-from itertools import islice
+from itertools import dropwhile, islice
 from pathlib import Path
 
 import numpy as np
@@ -59,7 +59,13 @@ def _check_spelling(table: Table) -> None:
 
 
 def _batches(table: Table) -> Iterator[list[Row]]:
-    rows = table.rows()
+    columns = [table.column(heading) for heading in REQUIRED]
+
+    def is_units(row: Row) -> bool:
+        units = [row[1][column].strip(" []()").casefold() for column in columns]
+        return units[0] == "hz" and set(units[1:]) <= {"ohm", "ohms", "Ω".casefold()}
+
+    rows = dropwhile(is_units, table.rows())
     while batch := list(islice(rows, _BATCH_ROWS)):
         yield batch
 

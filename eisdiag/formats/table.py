@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -77,28 +77,26 @@ class Table:
                     return values
         return np.array([self.number(row[column], line, heading) for line, row in rows])
 
-    def rows(self) -> Iterator[Row]:
-        """The rows of data, each as wide as the headings."""
+    def rows(self, wanted: Callable[[Row], bool] = bool) -> Iterator[Row]:
+        """The rows of data, each as wide as the headings. `wanted` sees them as they are."""
         width = len(self.headings)
-        above: list[str] = []
+        width_above = 0
         narrow: tuple[int, int] | None = None  # line and width of a row that may be cut short
         for count, (line, cells) in enumerate(self._filled_rows(), 1):
             if count > limits.MAX_ROWS:
                 problem = _("The file has more than {limit} rows. Split it.")
                 raise self.error(problem.format(limit=limits.MAX_ROWS), line)
+            if not wanted((line, cells)):
+                continue
             if narrow and len(cells) > narrow[1]:
                 break
-            narrow = None
-            if len(cells) != width:
-                # Some programs leave out empty cells at the end, but not in one row alone.
-                if "".join(above[len(cells) :]).strip():
-                    narrow = line, len(cells)
-                cells = self._fit(cells, line)
-            above = cells
-            yield line, cells
+            # Some programs leave out empty cells at the end, but not in one row alone.
+            narrow = (line, len(cells)) if len(cells) < min(width, width_above) else None
+            width_above = len(cells)
+            yield line, cells if len(cells) == width else self._fit(cells, line)
         if narrow:
             problem = _("The row is cut short. Complete or delete it, or copy the file again.")
-            raise self.error(problem, narrow[0], self.headings[narrow[1]])
+            raise self.error(problem, narrow[0], self.headings[narrow[1]] or None)
 
     def _fit(self, cells: list[str], line: int) -> list[str]:
         width = len(self.headings)

@@ -1,6 +1,7 @@
 """From a file's bytes to its text, whatever the encoding."""
 
 import codecs
+import locale
 import re
 from pathlib import Path
 
@@ -14,7 +15,7 @@ _MARKS = (  # UTF-32 first: its mark begins with that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+_OTHER_SCRIPTS = {f"cp{number}" for number in (874, 932, 936, 949, 950, 1251, 1253, 1255, 1256)}
 _SAMPLE_BYTES = 65_536
 _BLOCK_BYTES = 1 << 22
 
@@ -23,7 +24,7 @@ def read_text(path: str | Path, max_bytes: int) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or a legacy code page, with its line ends."""
     data = _read_bytes(Path(path), max_bytes)
     try:
-        text = _decode(data)
+        text = _decode(data, path)
     except UnicodeDecodeError as error:
         raise InputError(
             _(
@@ -42,14 +43,18 @@ def read_text(path: str | Path, max_bytes: int) -> str:
 
 
 def _read_bytes(path: Path, max_bytes: int) -> bytearray:
-    if not _exists_as_file(path):
-        raise InputError(_("{path}: there is no such file. Check the name.").format(path=path))
     data = bytearray()
     try:
+        if path.is_dir():
+            raise InputError(_("{path}: is a folder. Name a file in it.").format(path=path))
         stated_bytes = path.stat().st_size
         with path.open("rb") as file:  # in blocks, because a pipe states no size
             while max(stated_bytes, len(data)) <= max_bytes and (block := file.read(_BLOCK_BYTES)):
                 data += block
+    except (FileNotFoundError, ValueError) as error:
+        raise InputError(
+            _("{path}: there is no such file. Check the name.").format(path=path)
+        ) from error
     except OSError as error:
         raise InputError(
             _(
@@ -67,14 +72,7 @@ def _read_bytes(path: Path, max_bytes: int) -> bytearray:
     return data
 
 
-def _exists_as_file(path: Path) -> bool:
-    try:
-        return path.exists() and not path.is_dir()
-    except OSError:
-        return True  # opening it will name the cause
-
-
-def _decode(data: bytearray) -> str:
+def _decode(data: bytearray, path: str | Path) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -88,17 +86,30 @@ def _decode(data: bytearray) -> str:
         if b"\0" in data:
             return "\0"
         start = data.rfind(b"\n", 0, error.start) + 1
-        return data.decode(_code_page(bytes(data[start : start + _SAMPLE_BYTES])))
+        around = data[max(0, start - _SAMPLE_BYTES) : start + _SAMPLE_BYTES]
+        if _is_mostly_utf8(around):
+            raise
+        return data.decode(_code_page(bytes(data[start : start + _SAMPLE_BYTES]), path))
 
 
-def _code_page(sample: bytes) -> str:
-    """A table has too few words for statistics to tell the Latin code pages apart."""
-    if re.search(rb"[\x80-\xff]{4}", sample):  # whole words of another script
-        from charset_normalizer import from_bytes
+def _is_mostly_utf8(sample: bytearray) -> bool:
+    special = re.findall(r"[^\x00-\x7f]", sample.decode("utf-8", errors="replace"))
+    return special.count("\ufffd") < len(special) / 3
 
-        words = dict.fromkeys(re.findall(rb"[\x80-\xff][\x40-\xff]*", sample)[:-1] or [sample])
-        if match := from_bytes(b" ".join(words), cp_isolation=_OTHER_SCRIPTS).best():
-            return match.encoding
+
+def _code_page(sample: bytes, path: str | Path) -> str:
+    """A table has too few words for statistics to tell code pages apart."""
+    own = locale.getencoding()
+    if re.search(rb"[\x80-\xff]{4}", sample):  # whole words of another script than Latin
+        if own in _OTHER_SCRIPTS:
+            return own
+        raise InputError(
+            _("{path}: the code page of the text cannot be told. Save the file as UTF-8.").format(
+                path=path
+            )
+        )
+    if own in {"cp1250", "cp1254", "cp1257"}:  # Latin too, but not Western European
+        return own
     # DOS keeps its umlauts where Windows has gaps, and quotation marks that no word contains.
     is_dos = re.search(rb"[\x81\x8d\x8f\x90\x9d]|[A-Za-z][\x84\x94][a-z]", sample)
     return "cp850" if is_dos else "cp1252"

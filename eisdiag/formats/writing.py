@@ -12,7 +12,7 @@ import numpy as np
 from eisdiag.errors import InputError
 from eisdiag.files import replacing
 from eisdiag.formats import limits
-from eisdiag.formats.cells import CellError, protect
+from eisdiag.formats.cells import CellError, appearance, protect
 from eisdiag.formats.conditions import PERCENTAGES, RANGES, looks_like_fraction, plausible
 from eisdiag.formats.native import REQUIRED, UNCERTAINTY
 from eisdiag.language import _
@@ -40,7 +40,12 @@ def write_table(spectra: Iterable[Spectrum], path: str | Path) -> None:
         for spectrum, label in zip(spectra, labels, strict=True)
         for row in _rows(spectrum, list(label.values()), uncertain)
     )
-    _write(path, headings, rows, all(cell.isascii() for row in labels for cell in row.values()))
+    is_ascii = all(cell.isascii() for label in labels for cell in label.values())
+    with replacing(path) as scratch:
+        _write(scratch, headings, rows, is_ascii)
+        if scratch.stat().st_size > limits.MAX_BYTES:
+            problem = _("{path}: would be larger than {megabytes:g} MB. Write fewer spectra to it.")
+            raise InputError(problem.format(path=path, megabytes=limits.MAX_BYTES / 1e6))
 
 
 def write_rows(rows: Sequence[Mapping[str, object]], path: str | Path) -> None:
@@ -48,7 +53,9 @@ def write_rows(rows: Sequence[Mapping[str, object]], path: str | Path) -> None:
     keys = list(dict.fromkeys(key for row in rows for key in row))
     headings = [protect(key) for key in keys]
     cells = [[_cell(row.get(key)) for key in keys] for row in rows]
-    _write(path, headings, cells, all(cell.isascii() for row in [headings, *cells] for cell in row))
+    is_ascii = all(cell.isascii() for row in [headings, *cells] for cell in row)
+    with replacing(path) as scratch:
+        _write(scratch, headings, cells, is_ascii)
 
 
 def _check_readable(spectra: Sequence[Spectrum], path: str | Path) -> None:
@@ -92,8 +99,9 @@ def _labels(spectra: Sequence[Spectrum]) -> list[dict[str, str]]:
         if looks_like_fraction(max(getattr(spectrum, name) or 0 for spectrum in spectra)):
             for label in labels:
                 label[name] += " %" if label[name] else ""
-    ids = {(row["battery_id"], row["measurement_id"]) for row in labels if row["measurement_id"]}
-    if len(ids) < len(labels):
+    ids = {(appearance(row["battery_id"]), appearance(row["measurement_id"])) for row in labels}
+    named = all(label["measurement_id"] for label in labels)
+    if not named or len(ids) < len(labels) or min(map(len, spectra)) == 1:
         for number, label in enumerate(labels, 1):
             label["sweep_number"] = str(number)
     return labels
@@ -131,13 +139,10 @@ def _text(value: object) -> str:
 
 
 def _write(
-    path: str | Path, headings: list[str], rows: Iterable[Sequence[object]], is_ascii: bool
+    path: Path, headings: list[str], rows: Iterable[Sequence[object]], is_ascii: bool
 ) -> None:
     encoding = "utf-8" if is_ascii else "utf-8-sig"  # Excel needs the mark to see UTF-8
-    with (
-        replacing(path) as scratch,
-        scratch.open("w", encoding=encoding, errors="backslashreplace", newline="") as file,
-    ):
+    with path.open("w", encoding=encoding, errors="backslashreplace", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(headings)
         writer.writerows(rows)
