@@ -51,10 +51,10 @@ class Link:
 def _opening_error(port: str, error: Exception) -> MeterError:
     # pyserial keeps the cause as errno on POSIX, as context for sockets and as text on Windows.
     cause = error.__context__ or error
-    number = getattr(cause, "errno", None)
+    number = getattr(error, "errno", None) or getattr(cause, "errno", None)
     if number in (errno.EBUSY, errno.EAGAIN) or "PermissionError(" in str(error):
         return meter_error("port-busy", port=port)
-    if isinstance(cause, PermissionError):
+    if number in (errno.EACCES, errno.EPERM):
         return meter_error("port-forbidden", port=port)
     absent = isinstance(cause, FileNotFoundError | ConnectionError | TimeoutError)
     if absent or number in (errno.ENODEV, errno.ENXIO) or "FileNotFoundError(" in str(error):
