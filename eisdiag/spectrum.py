@@ -2,9 +2,10 @@
 
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import datetime
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eisdiag.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from eisdiag.errors import InputError
@@ -45,7 +46,7 @@ class Spectrum:
             raise InputError(_("A spectrum needs at least one point, and frequencies above zero."))
 
     def _freeze(self, name: str, dtype: type) -> None:
-        values = np.array(getattr(self, name), dtype=dtype)
+        values: NDArray[Any] = np.array(getattr(self, name), dtype=dtype)
         if values.ndim != 1 or len(values) != len(self) or not np.isfinite(values).all():
             raise InputError(_("{name} needs one finite number per frequency.").format(name=name))
         values.flags.writeable = False

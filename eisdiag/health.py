@@ -1,0 +1,40 @@
+"""What the workshop needs of a state-of-health model. They are trained in `eisdiag_classifiers`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+from eisdiag.spectrum import Spectrum
+
+CATEGORIES = ("damaged", "used", "good")
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """Why a model gives no estimate."""
+
+    code: Literal["band", "conditions", "unfamiliar"]
+    reason: str
+    advice: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class HealthEstimate:
+    """A classifier gives classes alone; a refusal gives nothing."""
+
+    soh_percent: float | None = None
+    soh_interval: tuple[float, float] | None = None  # 90 %
+    category: str | None = None
+    probabilities: Mapping[str, float] = field(default_factory=dict)
+    class_ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    refusal: Refusal | None = None
+    validated: bool = True  # it held up on batteries that it never saw
+    simulated: bool = False  # it learned from simulated spectra
+
+
+class HealthModel(Protocol):
+    def estimate(
+        self, spectra: Sequence[Spectrum], *, average: bool = False
+    ) -> list[HealthEstimate]:
+        """One estimate per spectrum; with `average`, pooled over a battery's repeated spectra."""
+        ...

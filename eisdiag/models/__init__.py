@@ -1,0 +1,1 @@
+"""What everything learned shares: the model file and the out-of-range guard."""

@@ -1,0 +1,224 @@
+"""What a sound battery of one type looks like, and the limits it is judged by."""
+
+import re
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from eisdiag.errors import InputError
+from eisdiag.language import _
+from eisdiag.readiness.profiles import Profile
+
+REFERENCE_TEMPERATURE_C = 25.0
+RATING_TEMPERATURE_C = -18.0
+# The voltage that a battery must hold at its rated current, and for how many seconds.
+CRANKING_STANDARDS = {"EN": (7.5, 10.0), "SAE": (7.2, 30.0), "DIN": (9.0, 30.0), "IEC": (8.4, 60.0)}
+
+_FLOODED = {
+    "rest_voltage_v": ((0, 11.89), (25, 12.06), (50, 12.24), (75, 12.45), (100, 12.65)),
+    "rest_voltage_v_per_k": 0.0025,
+    "self_discharge_percent_per_day": 0.7,
+}
+_SEALED = {"rest_voltage_v_per_k": 0.001, "self_discharge_percent_per_day": 0.1}
+_CHEMISTRIES: dict[str, dict[str, Any]] = {
+    "flooded": _FLOODED,
+    "efb": _FLOODED,
+    "agm": _SEALED | {"rest_voltage_v": ((0, 11.65), (100, 12.85))},
+    "gel": _SEALED | {"rest_voltage_v": ((0, 11.8), (25, 12), (50, 12.4), (75, 12.6), (100, 12.8))},
+}
+
+Points = tuple[tuple[float, float], ...]
+
+
+def _rising(points: Points) -> Points:
+    if len(points) < 2 or any(left[0] >= right[0] for left, right in pairwise(points)):
+        raise ValueError(_("needs two or more pairs whose first numbers rise"))
+    return points
+
+
+def _positive(points: Points) -> Points:
+    if min(pair[1] for pair in points) <= 0:
+        raise ValueError(_("needs second numbers above zero"))
+    return points
+
+
+Curve = Annotated[Points, AfterValidator(_rising)]
+PositiveCurve = Annotated[Curve, AfterValidator(_positive)]
+
+
+def along(curve: Points, position: float) -> float:
+    """Read a curve between its points; it is flat beyond its ends."""
+    return float(np.interp(position, *np.transpose(curve)))
+
+
+class BatteryType(Profile):
+    folder: ClassVar[str] = "battery-types"
+
+    chemistry: Literal["flooded", "efb", "agm", "gel"] = Field(
+        description="flooded, efb, agm or gel. Sets the rest voltage and self-discharge left out."
+    )
+    capacity_ah: float = Field(gt=0, le=5000, description="Nominal capacity.")
+    cca_a: float | None = Field(None, ge=10, le=5000, description="Rated cold-cranking current.")
+    cca_standard: Literal["EN", "SAE", "DIN", "IEC"] = Field(
+        "EN", description="EN, SAE, DIN or IEC: they are not interchangeable."
+    )
+    resistance_ohm: float | None = Field(
+        None,
+        gt=0,
+        lt=0.5,
+        description="Re Z at 1 kHz when new, full and at 25 °C. Left out, it follows from the CCA.",
+    )
+    cca_times_resistance_v: float = Field(
+        2.8, gt=0, description="Testers' rule of thumb: resistance = this / CCA (EN)."
+    )
+
+    rest_voltage_v: PositiveCurve = Field(description="[charge in %, volts at 25 °C].")
+    rest_voltage_v_per_k: float = Field(ge=0, le=0.01, description="Its rise with temperature.")
+    self_discharge_percent_per_day: float = Field(ge=0, description="At room temperature.")
+    ready_soc_percent: float = Field(70, gt=0, le=100, description="Below this: charge and retest.")
+    soc_tolerance_percent: float = Field(
+        20, gt=0, description="How far a stated charge may be from what the voltage says."
+    )
+    surface_charge_v: float = Field(
+        0.15, ge=0, description="This far above the full rest voltage is surface charge."
+    )
+    charger_v: float = Field(13.5, description="Above this, a charger is on or only just off.")
+    wrong_battery_v: tuple[float, float] = Field(
+        (7.0, 16.0), description="Outside this range it is no living battery of this type."
+    )
+    shorted_cell_v: float = Field(11.0, description="Below this, a cell is shorted or exhausted.")
+    drift_limit_v_per_min: float = Field(
+        0.01, gt=0, description="A voltage that moves faster is not at rest."
+    )
+    freezing_point_c: Curve = Field(
+        ((0, -10), (25, -16), (50, -24), (75, -37), (100, -59)),
+        description="[charge in %, °C at which the acid freezes].",
+    )
+    freezing_margin_k: float = Field(5, ge=0, description="This close to it, it may be frozen.")
+
+    resistance_by_temperature: PositiveCurve = Field(
+        ((-36, 1.88), (-32, 1.66), (-24, 1.38), (-8, 1.14), (2, 1.06), (25, 1), (50, 0.95)),
+        description="[°C, factor on the resistance].",
+    )
+    resistance_by_soc: PositiveCurve = Field(
+        ((0, 1.4), (50, 1.22), (75, 1.12), (100, 1)),
+        description="[charge in %, factor on the resistance].",
+    )
+    watch_ratio: float = Field(1.25, gt=1, description="Corrected over rated resistance: watch.")
+    replace_ratio: float = Field(1.5, gt=1, description="The same: replace.")
+    parallel_ratio: float = Field(
+        0.75, ge=0, lt=1, description="Below this, more than one block was measured."
+    )
+    condemn_from_c: float = Field(
+        -15, description="Colder than this, the correction is too unsure to condemn a battery."
+    )
+    hottest_c: float = Field(55, description="Hotter than this, it must cool before a test.")
+    arc_share: float = Field(
+        0.2, gt=0, description="Re Z(100 Hz) - Re Z(1 kHz) over the resistance, when new and warm."
+    )
+    arc_by_temperature: PositiveCurve = Field(
+        ((-36, 2.8), (-24, 2.05), (-8, 1.5), (2, 1.28), (25, 1), (50, 0.8)),
+        description="[°C, factor on that difference].",
+    )
+    clamp_arc_growth: float = Field(
+        0.5,
+        ge=0,
+        description="If the arc has grown by less than this share of the resistance's growth, "
+        "the clamps are suspected first.",
+    )
+
+    cranking_uncertainty: float = Field(
+        0.2, ge=0, lt=1, description="Half-width of the cranking estimate's undecided band."
+    )
+    tafel_v: float = Field(
+        0.154, gt=0, description="b in the charge-transfer voltage b asinh(R I / b), at 25 °C."
+    )
+    soh_limit_percent: float = Field(70, gt=0, le=100, description="Least capacity for service.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_chemistry(cls, values: dict[str, Any]) -> dict[str, Any]:
+        chemistry = str(values.get("chemistry", "")).strip().lower()
+        # An unknown chemistry is reported alone, not with every key that follows from it.
+        filled = _CHEMISTRIES.get(chemistry, _FLOODED) | values | {"chemistry": chemistry}
+        if "cca_standard" in values:
+            filled["cca_standard"] = str(values["cca_standard"]).strip().upper()
+        elif values.get("cca_a") is not None:
+            raise ValueError(_("cca_a needs its cca_standard"))
+        return filled
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if any(left[1] >= right[1] for left, right in pairwise(self.rest_voltage_v)):
+            raise ValueError(_("rest_voltage_v must rise with the charge"))
+        if self.replace_ratio < self.watch_ratio:
+            raise ValueError(_("replace_ratio must not be below watch_ratio"))
+        return self
+
+    def rest_voltage_at(self, soc_percent: float, temperature_c: float) -> float:
+        warming_k = temperature_c - REFERENCE_TEMPERATURE_C
+        return along(self.rest_voltage_v, soc_percent) + self.rest_voltage_v_per_k * warming_k
+
+    def soc_at(self, voltage_v: float, temperature_c: float) -> float:
+        warming_k = temperature_c - REFERENCE_TEMPERATURE_C
+        inverse = tuple((volts, soc) for soc, volts in self.rest_voltage_v)
+        return along(inverse, voltage_v - self.rest_voltage_v_per_k * warming_k)
+
+    def resistance_factor(self, soc_percent: float, temperature_c: float) -> float:
+        """How many times its rated resistance a sound battery shows in this state."""
+        cold = along(self.resistance_by_temperature, temperature_c)
+        return cold * along(self.resistance_by_soc, soc_percent)
+
+    def rated_headroom_v(self, standard: str) -> float:
+        """From the full, cold rest voltage down to the floor of a standard's test."""
+        return self.rest_voltage_at(100, RATING_TEMPERATURE_C) - CRANKING_STANDARDS[standard][0]
+
+    @property
+    def rated_resistance_ohm(self) -> float | None:
+        if self.resistance_ohm is not None or self.cca_a is None:
+            return self.resistance_ohm
+        to_en = self.rated_headroom_v("EN") / self.rated_headroom_v(self.cca_standard)
+        return self.cca_times_resistance_v / (self.cca_a * to_en)
+
+
+def load_battery_type(name_file_or_label: str | Path) -> BatteryType:
+    """A shipped or user's type by name, a TOML file, or a label such as "AGM 70Ah 760A EN"."""
+    if path := BatteryType.find(name_file_or_label):
+        return BatteryType.from_file(path)
+    return _from_label(str(name_file_or_label))
+
+
+_NUMBER = r"(\d+(?:[.,]\d{1,2})?)"
+_LABEL_PARTS = {
+    "chemistry": r"\b(flooded|efb|agm|gel)\b",
+    "capacity_ah": _NUMBER + r"\s*ah\b",
+    "resistance_ohm": _NUMBER + r"\s*m(?:ohm|ω)",
+    "cca_a": r"(\d+)\s*(?:a\s*cca|cca|a)\b|\bcca\s*(\d+)(?:\s*a\b)?"
+    r"|(\d+)(?=\s*\(?(?:en|sae|din|iec))",
+    "cca_standard": r"(en|sae|din|iec)\b",
+}
+
+
+def _from_label(label: str) -> BatteryType:
+    rest = re.sub(r"\b12\s*v\b", " ", label.lower())
+    values: dict[str, Any] = {"name": label.strip()}
+    for key, pattern in _LABEL_PARTS.items():
+        if found := re.search(pattern, rest):
+            values[key] = found[found.lastindex or 0].replace(",", ".")
+            rest = f"{rest[: found.start()]} {rest[found.end() :]}"
+    # Anything left over might change the meaning: "24 V", or the "1," of "1,225 A".
+    complete = {"chemistry", "capacity_ah"} <= values.keys() and not re.search(r"\w", rest)
+    if not complete or ("cca_a" in values) != ("cca_standard" in values):
+        raise InputError(
+            _(
+                'Unknown battery type "{label}". Give one of {names}, a TOML file, or the '
+                "battery's label with chemistry (flooded, EFB, AGM, gel), capacity, and CCA with "
+                'its standard (EN, SAE, DIN, IEC): "AGM 70Ah 760A EN".'
+            ).format(label=label, names=", ".join(BatteryType.available()))
+        )
+    if "resistance_ohm" in values:
+        values["resistance_ohm"] = float(values["resistance_ohm"]) / 1000
+    return BatteryType.from_values(values, f'"{label}"')

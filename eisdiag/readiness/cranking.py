@@ -1,0 +1,143 @@
+"""An estimate of the current that one block can hold for a cold start."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from eisdiag.analysis.rc_circuit import fit_rc_circuit
+from eisdiag.language import _
+from eisdiag.readiness.battery_type import (
+    CRANKING_STANDARDS,
+    RATING_TEMPERATURE_C,
+    REFERENCE_TEMPERATURE_C,
+    BatteryType,
+    along,
+)
+from eisdiag.readiness.findings import Finding, Verdict
+from eisdiag.readiness.resistance import Resistance, real_part_ohm
+from eisdiag.readiness.situation import Situation
+from eisdiag.readiness.vehicle import Vehicle
+from eisdiag.spectrum import Spectrum
+
+# Faster pairs are conduction in the pores and slower ones diffusion: both grow with the current.
+CHARGE_TRANSFER_TAU_S = (1e-3, 3.0)
+# An assumption for cranking longer than the rating's test: 10 % more sag for three times as long.
+LONG_CRANK_EXPONENT = 0.09
+ZERO_CELSIUS_K = 273.15
+
+
+@dataclass(frozen=True)
+class Start:
+    """The start that a block is asked for."""
+
+    floor_v: float
+    seconds: float
+    temperature_c: float
+
+
+@dataclass(frozen=True)
+class Cranking:
+    current_a: float
+    band_a: tuple[float, float]  # a need inside it is undecided
+    method: Literal["circuit", "rating"]
+    start: Start
+
+
+def estimate_cranking(
+    spectrum: Spectrum,
+    kind: BatteryType,
+    situation: Situation,
+    resistance: Resistance | None,
+    soc_percent: float,
+    temperature_c: float,
+) -> Cranking | None:
+    """From the circuit where the sweep reaches low enough, else from the rated CCA, else None."""
+    if vehicle := situation.vehicle:
+        start = Start(vehicle.block_floor_v, vehicle.cranking_time_s, vehicle.coldest_start_c)
+    else:
+        start = Start(*CRANKING_STANDARDS[kind.cca_standard], RATING_TEMPERATURE_C)
+    headroom_v = max(kind.rest_voltage_at(soc_percent, start.temperature_c) - start.floor_v, 0)
+    currents_a: dict[Literal["circuit", "rating"], float] = {}
+    if spectrum.band_hz[0] <= 1 / (2 * np.pi * start.seconds) and real_part_ohm(spectrum):
+        bank_a = _from_circuit(spectrum, kind, start, headroom_v, temperature_c)
+        currents_a["circuit"] = bank_a / situation.blocks
+    if resistance and kind.cca_a:
+        new_ohm = kind.rated_headroom_v(kind.cca_standard) / kind.cca_a
+        # A reading below the rating earns no more than the label promises.
+        worn_ohm = new_ohm * max(resistance.ratio, 1)
+        currents_a["rating"] = headroom_v / (worn_ohm * _harder_by(kind, start, soc_percent))
+    if not currents_a:
+        return None
+    # Neither way is calibrated on load tests, so the band spans both.
+    band_a = (
+        min(currents_a.values()) * (1 - kind.cranking_uncertainty),
+        max(currents_a.values()) * (1 + kind.cranking_uncertainty),
+    )
+    method = next(iter(currents_a))
+    return Cranking(currents_a[method], band_a, method, start)
+
+
+def _harder_by(kind: BatteryType, start: Start, soc_percent: float) -> float:
+    """The resistance in this start over that in the rating's test."""
+    state = kind.resistance_factor(soc_percent, start.temperature_c)
+    longer = max(start.seconds / CRANKING_STANDARDS[kind.cca_standard][1], 1)
+    rated_state = kind.resistance_factor(100, RATING_TEMPERATURE_C)
+    return float(state / rated_state * longer**LONG_CRANK_EXPONENT)
+
+
+def _from_circuit(
+    spectrum: Spectrum, kind: BatteryType, start: Start, headroom_v: float, temperature_c: float
+) -> float:
+    from scipy.optimize import brentq
+
+    circuit = fit_rc_circuit(spectrum)
+    fastest_s, slowest_s = CHARGE_TRANSFER_TAU_S
+    is_transfer = (circuit.tau_s >= fastest_s) & (circuit.tau_s <= slowest_s)
+    transfer_ohm = float(circuit.pair_resistances_ohm(start.seconds)[is_transfer].sum())
+    linear_ohm = circuit.pulse_resistance_ohm(start.seconds) - transfer_ohm
+    linear_ohm *= along(kind.resistance_by_temperature, start.temperature_c)
+    linear_ohm /= along(kind.resistance_by_temperature, temperature_c)
+    transfer_ohm *= along(kind.arc_by_temperature, start.temperature_c)
+    transfer_ohm /= along(kind.arc_by_temperature, temperature_c)
+    start_k = start.temperature_c + ZERO_CELSIUS_K
+    tafel_v = kind.tafel_v * start_k / (REFERENCE_TEMPERATURE_C + ZERO_CELSIUS_K)
+
+    def margin_v(current_a: float) -> float:
+        transfer_v = tafel_v * np.arcsinh(transfer_ohm * current_a / tafel_v)
+        return float(headroom_v - linear_ohm * current_a - transfer_v)
+
+    if headroom_v <= 0 or linear_ohm <= 0:
+        return 0.0
+    return float(brentq(margin_v, 0, 2 * headroom_v / linear_ohm))
+
+
+def judge_cranking(cranking: Cranking | None, vehicle: Vehicle | None) -> Finding:
+    if vehicle is None:
+        reason = _("Not assessed: starting a particular vehicle (--vehicle).")
+        return Finding("no-vehicle", None, reason)
+    if cranking is None:
+        reason = _("Its cranking current cannot be estimated, so starting {name} is not assured.")
+        advice = _("Give the battery's CCA, run a full test, or make a load test.")
+        return Finding(
+            "cranking-unknown", Verdict.NOT_ASSESSABLE, reason.format(name=vehicle.name), advice
+        )
+    need_a, (low_a, high_a) = vehicle.block_cranking_current_a, cranking.band_a
+    figures = _(
+        "Cranking at {temperature:.0f} °C is estimated at {low:.0f} to {high:.0f} A; {name} needs "
+        "{need:.0f} A from each block."
+    ).format(
+        temperature=cranking.start.temperature_c,
+        low=round(low_a, -1),
+        high=round(high_a, -1),
+        name=vehicle.name,
+        need=need_a,
+    )
+    if need_a <= low_a:
+        return Finding("cranking-enough", None, figures)
+    if need_a <= high_a:
+        reason = _("That is too close to call.")
+        advice = _("Settle it with a load test.")
+        return Finding("cranking-undecided", Verdict.WATCH, f"{figures} {reason}", advice)
+    advice = _("Do not dispatch. Fit a battery that can deliver this current.")
+    return Finding("cranking-too-low", Verdict.NOT_READY, figures, advice)

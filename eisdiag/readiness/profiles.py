@@ -1,0 +1,99 @@
+"""Finding, reading and printing the TOML files that hold every threshold."""
+
+import json
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from eisdiag.errors import InputError
+from eisdiag.files import replacing
+from eisdiag.formats import read_text
+from eisdiag.home import home_folder
+from eisdiag.language import _
+
+MAX_PROFILE_BYTES = 100_000
+
+
+class Profile(BaseModel):
+    """A flat table of settings. A user's file wins over a shipped one of the same name."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    folder: ClassVar[str]
+
+    format: Literal[1] = Field(1, description="Version of this file's layout.")
+    name: str = Field(description="Shown with the verdict.")
+    description: str = Field("", description="Free text.")
+
+    @classmethod
+    def available(cls) -> dict[str, Path]:
+        folders = (Path(__file__).parent / cls.folder, home_folder() / cls.folder)
+        return {
+            path.stem.lower(): path for folder in folders for path in sorted(folder.glob("*.toml"))
+        }
+
+    @classmethod
+    def find(cls, name_or_file: str | Path) -> Path | None:
+        known = cls.available().get(str(name_or_file).strip().lower())
+        path = Path(name_or_file)
+        try:
+            return known or (path if path.suffix.lower() == ".toml" or path.is_file() else None)
+        except OSError:  # text that is too long to be a file's name
+            return None
+
+    @classmethod
+    def from_file(cls, path: Path) -> Self:
+        try:
+            values = tomllib.loads(read_text(path, MAX_PROFILE_BYTES))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(
+                _(
+                    "{path}: {cause}. Write one `key = value` a line, with a decimal point in "
+                    "numbers and text in quotes."
+                ).format(path=path, cause=error)
+            ) from error
+        if isinstance(values.get("format"), int) and values["format"] > 1:
+            raise InputError(
+                _("{path}: written by a newer eisdiag. Update the program.").format(path=path)
+            )
+        return cls.from_values({"name": path.stem} | values, str(path))
+
+    @classmethod
+    def from_values(cls, values: dict[str, Any], origin: str) -> Self:
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            faults = "; ".join(
+                ": ".join([*map(str, fault["loc"][:1]), fault["msg"].removeprefix("Value error, ")])
+                for fault in error.errors()
+            )
+            raise InputError(
+                _(
+                    "{origin}: {faults}. Correct it; `eisdiag profiles show` explains every key."
+                ).format(origin=origin, faults=faults)
+            ) from error
+
+    def save_as(self, name: str) -> Path:
+        """Write a copy into the user's folder, never over a file that is there."""
+        if not re.fullmatch(r"\w[\w.-]{0,60}", name):
+            raise InputError(_("Use only letters, digits, dots and hyphens in a profile's name."))
+        path = home_folder() / self.folder / f"{name}.toml"
+        if path.exists():
+            message = _("{path}: exists already. Edit it, or choose another name.")
+            raise InputError(message.format(path=path))
+        with replacing(path) as scratch:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            scratch.write_text(self.model_copy(update={"name": name}).to_toml(), encoding="utf-8")
+        return path
+
+    def to_toml(self) -> str:
+        """Every setting in force, each under its explanation."""
+        entries = []
+        for key, value in self.model_dump(mode="json").items():
+            # JSON's strings, numbers and lists are valid TOML.
+            written = json.dumps(value, ensure_ascii=False)
+            line = f"# {key} =" if value is None else f"{key} = {written}"
+            entries.append(f"# {type(self).model_fields[key].description}\n{line}\n")
+        return "\n".join(entries)

@@ -1,0 +1,124 @@
+"""Resistance against the type's rating, with cold, emptiness and clamps told from wear."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eisdiag.language import _
+from eisdiag.readiness.battery_type import BatteryType, along
+from eisdiag.readiness.findings import Finding, Verdict
+from eisdiag.readiness.situation import Situation
+from eisdiag.spectrum import Spectrum
+
+RESISTANCE_HZ = 1000.0
+ARC_HZ = 100.0
+# Re Z changes by a few percent an octave here, so a point this near may stand in.
+NEAR_ENOUGH = 2.0
+
+
+def real_part_ohm(spectrum: Spectrum, frequency_hz: float = RESISTANCE_HZ) -> float | None:
+    """Re Z at a frequency, or None where the sweep has no point near it."""
+    if np.abs(np.log(spectrum.frequency_hz / frequency_hz)).min() > np.log(NEAR_ENOUGH):
+        return None
+    return float(spectrum.interpolate(np.array([frequency_hz]))[0].real)
+
+
+@dataclass(frozen=True)
+class Resistance:
+    """A reading set against what a new battery would show in the same state."""
+
+    measured_ohm: float
+    rated_ohm: float  # of as many blocks as were measured together
+    ratio: float
+    arc_ratio: float | None  # the same for Re Z(100 Hz) - Re Z(1 kHz), which no clamp changes
+
+    @property
+    def corrected_ohm(self) -> float:
+        """At 25 °C and full charge."""
+        return self.ratio * self.rated_ohm
+
+
+def compare_resistance(
+    spectrum: Spectrum, kind: BatteryType, blocks: int, soc_percent: float, temperature_c: float
+) -> Resistance | None:
+    measured_ohm = real_part_ohm(spectrum)
+    if measured_ohm is None or measured_ohm <= 0 or kind.rated_resistance_ohm is None:
+        return None
+    rated_ohm = kind.rated_resistance_ohm / blocks
+    ratio = measured_ohm / (rated_ohm * kind.resistance_factor(soc_percent, temperature_c))
+    arc_ratio = None
+    if (arc_end_ohm := real_part_ohm(spectrum, ARC_HZ)) is not None:
+        expected_ohm = (
+            rated_ohm
+            * kind.arc_share
+            * along(kind.arc_by_temperature, temperature_c)
+            * along(kind.resistance_by_soc, soc_percent)
+        )
+        arc_ratio = (arc_end_ohm - measured_ohm) / expected_ohm
+    return Resistance(measured_ohm, rated_ohm, ratio, arc_ratio)
+
+
+def judge_resistance(
+    resistance: Resistance, kind: BatteryType, situation: Situation, temperature_c: float
+) -> list[Finding]:
+    reading = _(
+        "Resistance {measured:.2f} mΩ; corrected to 25 °C and full charge, {percent:.0f} % of the "
+        "rated {rated:.2f} mΩ."
+    ).format(
+        measured=resistance.measured_ohm * 1000,
+        percent=resistance.ratio * 100,
+        rated=resistance.rated_ohm * 1000,
+    )
+    if resistance.ratio < kind.parallel_ratio:
+        reason = _("That is too low: a block is still wired in parallel, or the type is wrong.")
+        advice = _(
+            "Check the battery type. Take off the link to the other block and retest, or judge "
+            "the bank as a whole (--parallel)."
+        )
+        return [Finding("far-below-rating", Verdict.NOT_ASSESSABLE, f"{reading} {reason}", advice)]
+    if resistance.ratio >= kind.watch_ratio:
+        return [_too_high(resistance, reading, kind, situation.clamps_checked, temperature_c)]
+    findings = [Finding("resistance-normal", Verdict.READY, reading)]
+    if _weakest_block_ratio(resistance.ratio, situation.blocks) >= kind.watch_ratio:
+        reason = _("One worn block beside healthy neighbours would give the same reading.")
+        advice = _("Take off the links and test each block alone.")
+        findings.append(Finding("bank-may-hide", Verdict.WATCH, reason, advice))
+    return findings
+
+
+def _weakest_block_ratio(bank_ratio: float, blocks: int) -> float:
+    """Conductances add: the worst one block can be if all the others are as new."""
+    conductance = blocks / bank_ratio - (blocks - 1)
+    return 1 / conductance if conductance > 0 else np.inf
+
+
+def _too_high(
+    resistance: Resistance,
+    reading: str,
+    kind: BatteryType,
+    clamps_checked: bool,
+    temperature_c: float,
+) -> Finding:
+    past_limit = resistance.ratio >= kind.replace_ratio
+    only_series = (
+        resistance.arc_ratio is None
+        or resistance.arc_ratio - 1 < kind.clamp_arc_growth * (resistance.ratio - 1)
+    )
+    if only_series and not clamps_checked:
+        reason = _("Only the series resistance is seen to be high, as with a poor clamp.")
+        advice = _(
+            "Clean the clamps and the posts, clamp firmly and retest. If it stays high, confirm "
+            "that the clamps are sound (--clamps-checked)."
+        )
+        verdict = Verdict.NOT_ASSESSABLE if past_limit else Verdict.WATCH
+        return Finding("poor-clamp", verdict, f"{reading} {reason}", advice)
+    if not past_limit:
+        reason = _("It shows wear.")
+        advice = _("Plan a capacity test or a replacement.")
+        return Finding("resistance-raised", Verdict.WATCH, f"{reading} {reason}", advice)
+    if temperature_c < kind.condemn_from_c:
+        reason = _("In this cold, wear cannot be told from the effect of temperature.")
+        advice = _("Do not rely on it. Let it warm up and retest.")
+        return Finding("too-cold-to-tell", Verdict.NOT_ASSESSABLE, f"{reading} {reason}", advice)
+    reason = _("It is worn out.")
+    return Finding("resistance-high", Verdict.NOT_READY, f"{reading} {reason}", _("Replace it."))

@@ -1,0 +1,49 @@
+"""A diagnosis in words, the same on every screen and page."""
+
+from eisdiag.language import _
+from eisdiag.readiness.findings import Verdict
+from eisdiag.readiness.verdict import Diagnosis
+
+
+def verdict_word(verdict: Verdict) -> str:
+    return {
+        Verdict.READY: _("READY"),
+        Verdict.WATCH: _("WATCH"),
+        Verdict.CHARGE_AND_RETEST: _("CHARGE AND RETEST"),
+        Verdict.NOT_READY: _("NOT READY"),
+        Verdict.NOT_ASSESSABLE: _("NOT ASSESSABLE"),
+    }[verdict]
+
+
+def class_word(category: str) -> str:
+    return {"good": _("good"), "used": _("used"), "damaged": _("damaged")}[category]
+
+
+def figures(diagnosis: Diagnosis) -> list[tuple[str, str]]:
+    """Label and value of each figure that is known."""
+    spectrum, health, cranking = diagnosis.spectrum, diagnosis.health, diagnosis.cranking
+    state = [
+        pattern.format(value)
+        for pattern, value in (
+            ("{:.0f} %", diagnosis.soc_percent),
+            ("{:.2f} V", spectrum.voltage_v),
+            ("{:.0f} °C", spectrum.temperature_c),
+        )
+        if value is not None
+    ]
+    rows = [(_("Charge"), ", ".join(state))] if state else []
+    if health and health.soh_interval:
+        soh = _("{:.0f} % (90 % sure: {:.0f} to {:.0f} %)")
+        rows.append((_("SoH"), soh.format(health.soh_percent, *health.soh_interval)))
+    if health and health.probabilities:
+        best_first = reversed(list(health.probabilities.items()))
+        shares = [f"{class_word(name)} {100 * share:.0f} %" for name, share in best_first]
+        rows.append((_("Class"), ", ".join(shares)))
+    if cranking:
+        amperes = [round(current_a, -1) for current_a in (cranking.current_a, *cranking.band_a)]
+        estimate = _("about {:.0f} A at {cold:.0f} °C (estimate: {:.0f} to {:.0f} A)")
+        rows.append((_("Cranking"), estimate.format(*amperes, cold=cranking.start.temperature_c)))
+    if diagnosis.standby_days and diagnosis.verdict in (Verdict.READY, Verdict.WATCH):
+        days = _("recharge in about {:.0f} days")
+        rows.append((_("Parked"), days.format(diagnosis.standby_days)))
+    return rows

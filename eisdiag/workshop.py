@@ -1,0 +1,88 @@
+"""The few workflows that every front end calls."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+from threading import Event
+
+from eisdiag.analysis.quality import Quality, check
+from eisdiag.errors import InputError
+from eisdiag.health import HealthEstimate, HealthModel
+from eisdiag.language import _
+from eisdiag.meter import Excitation, Meter, Progress
+from eisdiag.readiness.charge import estimate_charge
+from eisdiag.readiness.situation import Situation
+from eisdiag.readiness.verdict import Diagnosis, judge
+from eisdiag.spectrum import Spectrum
+
+TEMPERATURE_RANGE_C = (-70, 100)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stated:
+    """Conditions that the operator gives. They take the place of a spectrum's own."""
+
+    soc_percent: float | None = None
+    temperature_c: float | None = None
+    voltage_v: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.soc_percent is not None and not 0 <= self.soc_percent <= 100:
+            raise InputError(_("The state of charge must lie between 0 and 100 %."))
+        coldest_c, hottest_c = TEMPERATURE_RANGE_C
+        if self.temperature_c is not None and not coldest_c <= self.temperature_c <= hottest_c:
+            message = _("Give the temperature in °C, between {} and {}.")
+            raise InputError(message.format(coldest_c, hottest_c))
+        if self.voltage_v is not None and not math.isfinite(self.voltage_v):
+            raise InputError(_("The voltage must be a number."))
+
+    def applied_to(self, spectrum: Spectrum) -> Spectrum:
+        given = {name: value for name, value in asdict(self).items() if value is not None}
+        return replace(spectrum, **given) if given else spectrum
+
+
+def measure(
+    meter: Meter,
+    battery_ids: Sequence[str],
+    excitation: Excitation | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    stop: Event | None = None,
+) -> list[Spectrum]:
+    """One spectrum per battery; the first id is the battery on channel 1."""
+    ids = [battery_id.strip() for battery_id in battery_ids]
+    if not ids or not all(ids) or len(set(ids)) < len(ids):
+        raise InputError(_("Give each battery an id of its own."))
+    spectra = meter.measure(len(ids), excitation or Excitation(), on_progress, stop)
+    return [
+        replace(spectrum, battery_id=battery_id, measurement_id=_measurement_id(spectrum))
+        for battery_id, spectrum in zip(ids, spectra, strict=True)
+    ]
+
+
+def _measurement_id(spectrum: Spectrum) -> str | None:
+    return spectrum.measured_at.strftime("%Y%m%dT%H%M%S") if spectrum.measured_at else None
+
+
+def diagnose(
+    spectra: Sequence[Spectrum],
+    situation: Situation | None = None,
+    model: HealthModel | None = None,
+    *,
+    average: bool = False,
+) -> list[Diagnosis]:
+    """Check and judge each spectrum. `average` pools the model over a battery's repeats."""
+    situation = situation or Situation()
+    reports = [check(spectrum) for spectrum in spectra]
+    estimates: dict[int, HealthEstimate] = {}
+    if model:
+        usable = [row for row, report in enumerate(reports) if report.quality is not Quality.BAD]
+        inputs = [_with_charge(reports[row].spectrum, situation) for row in usable]
+        estimates = dict(zip(usable, model.estimate(inputs, average=average), strict=True))
+    return [judge(report, situation, estimates.get(row)) for row, report in enumerate(reports)]
+
+
+def _with_charge(spectrum: Spectrum, situation: Situation) -> Spectrum:
+    """A meter gives a voltage, where a model asks for the state of charge."""
+    if situation.battery_type is None or spectrum.soc_percent is not None:
+        return spectrum
+    return replace(spectrum, soc_percent=estimate_charge(spectrum, situation.battery_type).percent)
