@@ -1,0 +1,42 @@
+"""The methods by name. Each fits to plain arrays, which is all that a model file holds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from eisdiag.arrays import FloatArray
+from eisdiag.errors import InputError
+from eisdiag.language import _
+from eisdiag_classifiers.classes import ClassScheme
+from eisdiag_classifiers.methods import discriminant, network, subspace_knn
+from eisdiag_classifiers.samples import Samples
+
+
+class Predictor(Protocol):
+    def predict(self, samples: Samples) -> FloatArray:
+        """A row per spectrum: a classifier's probabilities, or a regressor's opinions of SoH."""
+        ...
+
+
+@dataclass(frozen=True)
+class Method:
+    fit: Callable[[Samples, ClassScheme], Predictor]
+    classifies: bool
+
+
+METHODS = {
+    "auto": Method(network.fit_regressor, classifies=False),
+    "lda": Method(discriminant.fit_linear, classifies=True),
+    "qda": Method(discriminant.fit_quadratic, classifies=True),
+    "subspace-knn": Method(subspace_knn.fit, classifies=True),
+    "neural-classifier": Method(network.fit_classifier, classifies=True),
+    "neural-regressor": Method(network.fit_regressor, classifies=False),
+}
+STORED_CLASSES = (discriminant.Discriminant, subspace_knn.SubspaceKnn, network.Network)
+
+
+def find_method(name: str) -> Method:
+    if name not in METHODS:
+        message = _('Unknown method "{name}". Choose one of {names}.')
+        raise InputError(message.format(name=name, names=", ".join(METHODS)))
+    return METHODS[name]

@@ -1,0 +1,77 @@
+"""How good predictions are, with every battery counting the same."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eisdiag.arrays import BoolArray, FloatArray, IntArray
+from eisdiag_classifiers.classes import ClassScheme
+from eisdiag_classifiers.estimator import Prediction
+from eisdiag_classifiers.samples import Samples
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scores:
+    """Errors are in SoH points, shares are fractions. A classifier has no error in points."""
+
+    batteries: int
+    spectra: int
+    mae: float | None
+    rmse: float | None
+    accuracy: float
+    balanced_accuracy: float
+    coverage: float | None
+    interval_width: float | None
+    baseline_mae: float
+    baseline_accuracy: float
+    baseline_balanced_accuracy: float
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """For each tested row, the mean SoH and the majority class of its fold's training data."""
+
+    soh_percent: FloatArray
+    category: IntArray
+
+    @classmethod
+    def of(cls, samples: Samples, folds: list[BoolArray], scheme: ClassScheme) -> "Baseline":
+        soh_percent, category = np.zeros(len(samples)), np.zeros(len(samples), dtype=np.int64)
+        for fold in folds:
+            known = samples.select(~fold)
+            soh_percent[fold] = np.average(known.soh_percent, weights=known.weights)
+            category[fold] = np.bincount(scheme.classify(known.soh_percent), known.weights).argmax()
+        tested = np.any(folds, axis=0)
+        return cls(soh_percent[tested], category[tested])
+
+
+def score(
+    tested: Samples, prediction: Prediction, baseline: Baseline, scheme: ClassScheme
+) -> Scores:
+    weights, truth = tested.weights, scheme.classify(tested.soh_percent)
+
+    def mean(values: FloatArray | BoolArray) -> float:
+        return float(np.average(values, weights=weights))
+
+    def balanced(category: IntArray) -> float:
+        recalls = [
+            np.average(category[truth == each] == each, weights=weights[truth == each])
+            for each in np.unique(truth)
+        ]
+        return float(np.mean(recalls))
+
+    errors = np.abs(prediction.soh_percent - tested.soh_percent)
+    regresses = not np.isnan(errors).any()
+    return Scores(
+        batteries=tested.batteries,
+        spectra=len(tested),
+        mae=mean(errors) if regresses else None,
+        rmse=mean(errors**2) ** 0.5 if regresses else None,
+        accuracy=mean(prediction.category == truth),
+        balanced_accuracy=balanced(prediction.category),
+        coverage=mean(errors <= prediction.half_width) if regresses else None,
+        interval_width=2 * mean(prediction.half_width) if regresses else None,
+        baseline_mae=mean(np.abs(baseline.soh_percent - tested.soh_percent)),
+        baseline_accuracy=mean(baseline.category == truth),
+        baseline_balanced_accuracy=balanced(baseline.category),
+    )

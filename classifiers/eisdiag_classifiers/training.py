@@ -1,0 +1,79 @@
+"""From labelled spectra to a validated model."""
+
+from datetime import UTC, datetime
+from importlib.metadata import version
+
+import numpy as np
+
+from eisdiag.language import _
+from eisdiag.readiness.capacity import SURE_PROBABILITY
+from eisdiag_classifiers.classes import ClassScheme
+from eisdiag_classifiers.estimator import CALIBRATION_FOLDS, Prediction, fit_estimator
+from eisdiag_classifiers.folds import OnProgress, battery_folds
+from eisdiag_classifiers.intervals import BATTERIES_TO_CALIBRATE, COVERAGE
+from eisdiag_classifiers.methods import find_method
+from eisdiag_classifiers.model import Provenance, SohModel
+from eisdiag_classifiers.samples import Samples
+from eisdiag_classifiers.scores import Baseline, Scores, score
+from eisdiag_classifiers.training_set import TrainingSet
+
+# A gain over the trivial guess that is smaller than this share may well be luck.
+LEAST_GAIN = 0.1
+
+
+def train(
+    data: TrainingSet,
+    method: str = "auto",
+    scheme: ClassScheme | None = None,
+    *,
+    workers: int = 1,
+    on_progress: OnProgress | None = None,
+) -> SohModel:
+    samples, scheme = data.samples, scheme or ClassScheme()
+    estimator, left_out = fit_estimator(find_method(method), samples, scheme, workers, on_progress)
+    scores, validated = None, False
+    if left_out:
+        baseline = Baseline.of(samples, battery_folds(samples, CALIBRATION_FOLDS), scheme)
+        scores = score(samples, left_out, baseline, scheme)
+        validated = _holds_up(scores, left_out, samples, scheme)
+    provenance = Provenance(
+        trained_at=datetime.now(UTC).isoformat(timespec="seconds"),
+        program_version=version("eisdiag"),
+        sources=data.sources,
+        battery_ids=tuple(dict.fromkeys(str(spectrum.battery_id) for spectrum in data.spectra)),
+        spectra=len(samples),
+        soh_range_percent=(samples.soh_percent.min(), samples.soh_percent.max()),
+        simulated=data.simulated,
+    )
+    return SohModel(method, provenance, scores, validated, samples.grid_hz, estimator)
+
+
+def _holds_up(scores: Scores, left_out: Prediction, samples: Samples, scheme: ClassScheme) -> bool:
+    """Whether the model may vouch for a battery."""
+    if scores.mae is not None:
+        return scores.mae < (1 - LEAST_GAIN) * scores.baseline_mae
+    # A classifier has no interval to widen, so it must be right where it claims to be sure.
+    sure = left_out.probabilities.max(axis=1) >= SURE_PROBABILITY
+    if samples.batteries < BATTERIES_TO_CALIBRATE or not sure.any():
+        return False
+    right = left_out.category == scheme.classify(samples.soh_percent)
+    beats_baseline = 1 - scores.accuracy < (1 - LEAST_GAIN) * (1 - scores.baseline_accuracy)
+    return beats_baseline and bool(np.average(right, weights=samples.weights * sure) >= COVERAGE)
+
+
+def cautions(model: SohModel) -> list[str]:
+    """What whoever trained the model should know before relying on it."""
+    batteries, notes = len(model.provenance.battery_ids), []
+    if batteries < BATTERIES_TO_CALIBRATE:
+        note = _(
+            "Too few batteries to calibrate: {count}, where {needed} are needed. Intervals are "
+            "wide until more have a capacity test."
+        )
+        notes.append(note.format(count=batteries, needed=BATTERIES_TO_CALIBRATE))
+    if not model.validated:
+        notes.append(
+            _("It did not hold up on left-out batteries, so it will never make a battery ready.")
+        )
+    if model.provenance.simulated:
+        notes.append(_("It learned from simulated spectra, so it has no say on a real battery."))
+    return notes
