@@ -1,0 +1,3 @@
+from eisdiag_cli.main import run
+
+run()

@@ -1,0 +1,47 @@
+"""Reading many files: a bad one is named, the rest is still done, and the status is 1."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from eisdiag.errors import InputError
+from eisdiag.language import _
+from eisdiag_cli.output import complain, print_json
+
+if TYPE_CHECKING:
+    from eisdiag.spectrum import Spectrum
+
+
+@contextmanager
+def spectra_from(paths: Sequence[Path], as_json: bool = False) -> Iterator[list["Spectrum"]]:
+    from eisdiag.formats import read
+
+    spectra, failed = [], False
+    for path in paths:
+        try:
+            spectra += read(path)
+        except InputError as error:
+            complain(str(error))
+            failed = True
+    if not spectra:
+        if as_json:
+            print_json([])
+        raise typer.Exit(1)
+    yield spectra
+    if failed:
+        raise typer.Exit(1)
+
+
+def check_output(output: Path | None, inputs: Sequence[Path | None] = ()) -> None:
+    """Refuse, before any work is done, a target that cannot be written or would destroy data."""
+    if output is None:
+        return
+    if output.is_dir() or not output.parent.is_dir():
+        message = _("{path}: cannot be written. Name a file in a folder that exists.")
+        raise InputError(message.format(path=output))
+    if output.exists() and any(path and path.exists() and path.samefile(output) for path in inputs):
+        message = _("{path}: this is also an input. Choose another name for the output.")
+        raise InputError(message.format(path=output))

@@ -1,0 +1,131 @@
+"""Commands that train, test and describe models."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, cast
+
+import typer
+from typer import Argument, Option
+
+from eisdiag.errors import InputError
+from eisdiag.language import _
+from eisdiag_cli import options
+from eisdiag_cli.batch import check_output, spectra_from
+from eisdiag_cli.output import print_json, progress_bar, tell
+
+if TYPE_CHECKING:
+    from eisdiag.spectrum import Spectrum
+    from eisdiag_classifiers import SohModel, TrainingSet
+
+METHOD_HELP = "auto, lda, qda, subspace-knn, neural-classifier or neural-regressor."
+Classes = Annotated[
+    str, Option(metavar="SCHEME", help='"three" (90/75), "two" (70), or limits such as "85/70".')
+]
+Jobs = Annotated[int | None, Option(metavar="N", min=1, help="Processes; one per core unless set.")]
+
+
+def train(
+    paths: options.Paths,
+    output: Annotated[Path, Option(metavar="FILE", help="The model file to write.")],
+    method: Annotated[str, Option(metavar="NAME", help=METHOD_HELP)] = "auto",
+    classes: Classes = "three",
+    jobs: Jobs = None,
+    as_json: options.Json = False,
+) -> None:
+    """Train a state-of-health model on labelled spectra."""
+    import eisdiag_classifiers as learning
+
+    _check_methods([method])
+    check_output(output, paths)
+    scheme = learning.ClassScheme.parse(classes)
+    with spectra_from(paths, as_json) as spectra:
+        data = _prepare(spectra)
+        with progress_bar(_("Training")) as advance:
+            trained = learning.train(data, method, scheme, workers=jobs or -1, on_progress=advance)
+        trained.save(output)
+        _describe(trained, as_json)
+        tell(_("Model written to {path}.").format(path=output))
+
+
+def evaluate(
+    paths: options.Paths,
+    method: Annotated[
+        list[str] | None, Option(metavar="NAME", help=f"{METHOD_HELP} Repeat it to compare.")
+    ] = None,
+    split: Annotated[
+        str,
+        Option(metavar="battery|random", help="A random split flatters; it is there to show it."),
+    ] = "battery",
+    classes: Classes = "three",
+    folds: Annotated[
+        int, Option(metavar="N", min=2, help="With more batteries, groups are left out together.")
+    ] = 100,
+    average: options.Average = False,
+    jobs: Jobs = None,
+    as_json: options.Json = False,
+) -> None:
+    """Test methods on batteries that they never saw."""
+    import eisdiag_classifiers as learning
+    from eisdiag_cli.scores import print_evaluations
+
+    methods = list(dict.fromkeys(method or ["auto"]))
+    _check_methods(methods)
+    if split not in ("battery", "random"):
+        raise typer.BadParameter(_("Choose battery or random."), param_hint="--split")
+    scheme = learning.ClassScheme.parse(classes)
+    with spectra_from(paths, as_json) as spectra:
+        data, results = _prepare(spectra), []
+        for name in methods:
+            with progress_bar(name) as advance:
+                result = learning.evaluate(
+                    data,
+                    name,
+                    scheme,
+                    split=cast("Literal['battery', 'random']", split),
+                    most_folds=folds,
+                    average=average,
+                    workers=jobs or -1,
+                    on_progress=advance,
+                )
+            results.append(result)
+        print_evaluations(results, as_json)
+
+
+def model(
+    path: Annotated[Path, Argument(metavar="FILE", help="A model file.")],
+    as_json: options.Json = False,
+) -> None:
+    """Show what a model was trained on and how well it did."""
+    from eisdiag_classifiers import load_model
+
+    _describe(load_model(path), as_json)
+
+
+def _check_methods(names: list[str]) -> None:
+    from eisdiag_classifiers.methods import find_method
+
+    try:
+        for name in names:
+            find_method(name)
+    except InputError as error:
+        raise typer.BadParameter(str(error), param_hint="--method") from error
+
+
+def _prepare(spectra: list["Spectrum"]) -> "TrainingSet":
+    from eisdiag_classifiers import prepare
+
+    data = prepare(spectra)
+    for note in data.notes:
+        tell(note)
+    return data
+
+
+def _describe(trained: "SohModel", as_json: bool) -> None:
+    from eisdiag_classifiers.training import cautions
+    from eisdiag_cli.scores import print_model
+
+    if as_json:
+        print_json([trained.to_dict() | {"cautions": cautions(trained)}])
+    else:
+        print_model(trained)
+    for caution in cautions(trained):
+        tell(caution)

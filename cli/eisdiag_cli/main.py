@@ -1,0 +1,57 @@
+"""The entry point. Commands import what is heavy when they run, so that help answers at once."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from eisdiag.errors import EisdiagError
+from eisdiag_cli import diagnosing, learning, measuring, profiles, spectra
+from eisdiag_cli.output import complain
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
+for command in (
+    measuring.demo,
+    measuring.measure,
+    diagnosing.diagnose,
+    spectra.check,
+    spectra.convert,
+    learning.train,
+    learning.evaluate,
+    learning.model,
+    spectra.simulate,
+    measuring.emulate,
+):
+    app.command()(command)
+app.add_typer(profiles.app, name="profiles")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"eisdiag {version('eisdiag')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Is this battery ready? Verdicts and state of health from impedance spectra."""
+
+
+def run(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # Redirected on Windows, these default to a code page that has no Ω.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    try:
+        app(arguments, prog_name="eisdiag")
+    except EisdiagError as error:
+        complain(str(error))
+        sys.exit(1)

@@ -1,0 +1,46 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Paths = Annotated[list[Path], Argument(metavar="PATH...", help="Files with spectra.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
+
+Model = Annotated[Path | None, Option(metavar="FILE", help="A model from `eisdiag train`.")]
+BatteryType = Annotated[
+    str | None,
+    Option(
+        metavar="NAME|FILE",
+        help='A type from `eisdiag profiles list`, a TOML file, or a label: "AGM 70Ah 760A EN".',
+    ),
+]
+Vehicle = Annotated[
+    str | None,
+    Option(metavar="NAME|FILE", help="A vehicle from `eisdiag profiles list`, or a TOML file."),
+]
+Soc = Annotated[float | None, Option(metavar="P", help="State of charge in %.")]
+Temperature = Annotated[float | None, Option(metavar="C", help="The battery's temperature in °C.")]
+Voltage = Annotated[float | None, Option(metavar="V", help="Rest voltage.")]
+SohLimit = Annotated[
+    float | None, Option(metavar="P", help="Least capacity for service in %; 70 unless set.")
+]
+Parallel = Annotated[
+    int | None,
+    Option(metavar="N", min=1, help="Blocks still wired in parallel; 1 for a block on its own."),
+]
+RecentlyCharged = Annotated[
+    bool, Option("--recently-charged", help="It was charged or driven in the last 8 hours.")
+]
+ClampsChecked = Annotated[
+    bool,
+    Option("--clamps-checked", help="This is a retest on clean clamps: a high reading stands."),
+]
+Average = Annotated[
+    bool, Option("--average", help="Average the model over each battery's repeated spectra.")
+]
+ResultTable = Annotated[
+    Path | None, Option("--output", metavar="TABLE", help="Also write the results as CSV.")
+]
