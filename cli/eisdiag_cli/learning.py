@@ -1,5 +1,6 @@
 """Commands that train, test and describe models."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, cast
 
@@ -20,6 +21,10 @@ METHOD_HELP = "auto, lda, qda, subspace-knn, neural-classifier or neural-regress
 Classes = Annotated[
     str, Option(metavar="SCHEME", help='"three" (90/75), "two" (70), or limits such as "85/70".')
 ]
+Band = Annotated[
+    str | None,
+    Option(metavar="LOW:HIGH", help="Use only these frequencies in Hz: 1:2000 for a quick test."),
+]
 Jobs = Annotated[int | None, Option(metavar="N", min=1, help="Processes; one per core unless set.")]
 
 
@@ -28,6 +33,7 @@ def train(
     output: Annotated[Path, Option(metavar="FILE", help="The model file to write.")],
     method: Annotated[str, Option(metavar="NAME", help=METHOD_HELP)] = "auto",
     classes: Classes = "three",
+    band: Band = None,
     jobs: Jobs = None,
     as_json: options.Json = False,
 ) -> None:
@@ -36,9 +42,9 @@ def train(
 
     _check_methods([method])
     check_output(output, paths)
-    scheme = learning.ClassScheme.parse(classes)
+    scheme, band_hz = learning.ClassScheme.parse(classes), _parse_band(band)
     with spectra_from(paths, as_json) as spectra:
-        data = _prepare(spectra)
+        data = _prepare(spectra, band_hz)
         with progress_bar(_("Training")) as advance:
             trained = learning.train(data, method, scheme, workers=jobs or -1, on_progress=advance)
         trained.save(output)
@@ -56,6 +62,7 @@ def evaluate(
         Option(metavar="battery|random", help="A random split flatters; it is there to show it."),
     ] = "battery",
     classes: Classes = "three",
+    band: Band = None,
     folds: Annotated[
         int, Option(metavar="N", min=2, help="With more batteries, groups are left out together.")
     ] = 100,
@@ -71,9 +78,9 @@ def evaluate(
     _check_methods(methods)
     if split not in ("battery", "random"):
         raise typer.BadParameter(_("Choose battery or random."), param_hint="--split")
-    scheme = learning.ClassScheme.parse(classes)
+    scheme, band_hz = learning.ClassScheme.parse(classes), _parse_band(band)
     with spectra_from(paths, as_json) as spectra:
-        data, results = _prepare(spectra), []
+        data, results = _prepare(spectra, band_hz), []
         for name in methods:
             with progress_bar(name) as advance:
                 result = learning.evaluate(
@@ -110,10 +117,24 @@ def _check_methods(names: list[str]) -> None:
         raise typer.BadParameter(str(error), param_hint="--method") from error
 
 
-def _prepare(spectra: list["Spectrum"]) -> "TrainingSet":
+def _parse_band(text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        low_hz, high_hz = sorted(
+            map(float, re.split(r"\s*(?::|\.\.|,|(?<!e)-|\s)\s*", text.strip()))
+        )
+    except ValueError:
+        low_hz = high_hz = 0
+    if not 0 < low_hz < high_hz < float("inf"):
+        raise typer.BadParameter(_("Give two frequencies in Hz: 1:2000."), param_hint="--band")
+    return low_hz, high_hz
+
+
+def _prepare(spectra: list["Spectrum"], band_hz: tuple[float, float] | None) -> "TrainingSet":
     from eisdiag_classifiers import prepare
 
-    data = prepare(spectra)
+    data = prepare(spectra, band_hz)
     for note in data.notes:
         tell(note)
     return data
