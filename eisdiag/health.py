@@ -27,6 +27,7 @@ class HealthEstimate:
     category: str | None = None
     probabilities: Mapping[str, float] = field(default_factory=dict)
     class_ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    earlier_test_percent: float | None = None  # the capacity test that sharpened it
     refusal: Refusal | None = None
     validated: bool = True  # it held up on batteries that it never saw
     simulated: bool = False  # it learned from simulated spectra
@@ -34,7 +35,14 @@ class HealthEstimate:
 
 class HealthModel(Protocol):
     def estimate(
-        self, spectra: Sequence[Spectrum], *, average: bool = False
+        self,
+        spectra: Sequence[Spectrum],
+        *,
+        average: bool = False,
+        history: Sequence[Spectrum] = (),
     ) -> list[HealthEstimate]:
-        """One estimate per spectrum; with `average`, pooled over a battery's repeated spectra."""
+        """One estimate per spectrum; with `average`, pooled over a battery's repeated spectra.
+
+        `history` holds earlier spectra of these batteries, labelled by their capacity tests.
+        """
         ...

@@ -7,7 +7,7 @@ from threading import Event
 
 from eisdiag.analysis.quality import Quality, check
 from eisdiag.errors import InputError
-from eisdiag.health import HealthEstimate, HealthModel
+from eisdiag.health import HealthModel
 from eisdiag.language import _
 from eisdiag.meter import Excitation, Meter, Progress
 from eisdiag.readiness.charge import estimate_charge
@@ -20,7 +20,10 @@ TEMPERATURE_RANGE_C = (-70, 100)
 
 @dataclass(frozen=True, kw_only=True)
 class Stated:
-    """Conditions that the operator gives. They take the place of a spectrum's own."""
+    """Conditions that the operator gives. They take the place of a spectrum's own.
+
+    Of two voltages the lower counts, so that no typed value can hide an empty or shorted battery.
+    """
 
     soc_percent: float | None = None
     temperature_c: float | None = None
@@ -38,6 +41,8 @@ class Stated:
 
     def applied_to(self, spectrum: Spectrum) -> Spectrum:
         given = {name: value for name, value in asdict(self).items() if value is not None}
+        if self.voltage_v is not None and spectrum.voltage_v is not None:
+            given["voltage_v"] = min(self.voltage_v, spectrum.voltage_v)
         return replace(spectrum, **given) if given else spectrum
 
 
@@ -69,16 +74,30 @@ def diagnose(
     model: HealthModel | None = None,
     *,
     average: bool = False,
+    history: Sequence[Spectrum] = (),
 ) -> list[Diagnosis]:
-    """Check and judge each spectrum. `average` pools the model over a battery's repeats."""
+    """Check and judge each spectrum.
+
+    `average` pools the model over a battery's repeats. `history` holds earlier spectra of the same
+    batteries, labelled by their capacity tests.
+    """
     situation = situation or Situation()
     reports = [check(spectrum) for spectrum in spectra]
-    estimates: dict[int, HealthEstimate] = {}
-    if model:
-        usable = [row for row, report in enumerate(reports) if report.quality is not Quality.BAD]
-        inputs = [_with_charge(reports[row].spectrum, situation) for row in usable]
-        estimates = dict(zip(usable, model.estimate(inputs, average=average), strict=True))
-    return [judge(report, situation, estimates.get(row)) for row, report in enumerate(reports)]
+    if model is None:
+        return [judge(report, situation) for report in reports]
+    usable = [row for row, report in enumerate(reports) if report.quality is not Quality.BAD]
+    ids = {spectrum.battery_id for spectrum in spectra}
+    earlier = [check(spectrum) for spectrum in history if spectrum.battery_id in ids]
+    found = model.estimate(
+        [_with_charge(reports[row].spectrum, situation) for row in usable],
+        average=average,
+        history=[_with_charge(report.spectrum, situation) for report in earlier if report.sound],
+    )
+    estimates = dict(zip(usable, found, strict=True))
+    return [
+        judge(report, situation.assuming_type_for(report.spectrum), estimates.get(row))
+        for row, report in enumerate(reports)
+    ]
 
 
 def _with_charge(spectrum: Spectrum, situation: Situation) -> Spectrum:

@@ -17,13 +17,17 @@ EDGE_TOLERANCE = 1.02
 WIDEST_GAP_DECADES = 0.75
 # A few short sweeps are left out, rather than let them narrow the band for all.
 SHORT_SHARE = 0.05
+# But the band gives way to a sweep that only lost its last point as a stray.
+NEARLY_REACHED = 1.4
 
 
 def common_band(spectra: Sequence[Spectrum]) -> Band:
     lows_hz, highs_hz = np.transpose([spectrum.band_hz for spectrum in spectra])
+    low_hz = np.quantile(lows_hz, 1 - SHORT_SHARE, method="higher")
+    high_hz = np.quantile(highs_hz, SHORT_SHARE, method="lower")
     return (
-        float(np.quantile(lows_hz, 1 - SHORT_SHARE, method="higher")),
-        float(np.quantile(highs_hz, SHORT_SHARE, method="lower")),
+        float(lows_hz[lows_hz <= low_hz * NEARLY_REACHED].max()),
+        float(highs_hz[highs_hz >= high_hz / NEARLY_REACHED].min()),
     )
 
 

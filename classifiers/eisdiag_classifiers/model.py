@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +12,19 @@ from eisdiag.arrays import FloatArray
 from eisdiag.health import HealthEstimate, Refusal
 from eisdiag.language import _
 from eisdiag.models.file import DAMAGE, damaged, read_model, write_model
+from eisdiag.models.guard import Neighbourhood
 from eisdiag.spectrum import Spectrum
 from eisdiag_classifiers.band import Band, covers
+from eisdiag_classifiers.blend import Blend
 from eisdiag_classifiers.classes import ClassScheme
-from eisdiag_classifiers.estimator import Estimator, Prediction
+from eisdiag_classifiers.estimator import Estimator
+from eisdiag_classifiers.familiarity import Familiarity, Range
 from eisdiag_classifiers.features import Inputs
+from eisdiag_classifiers.history import Carryover, find_anchors
 from eisdiag_classifiers.methods import STORED_CLASSES
+from eisdiag_classifiers.prediction import Prediction
 from eisdiag_classifiers.samples import Samples, repeat_pools
-from eisdiag_classifiers.scores import Scores
+from eisdiag_classifiers.scores import BatteryScore, Scores
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,35 +38,68 @@ class Provenance:
     simulated: bool
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class SohModel:
     method: str
     provenance: Provenance
     validation: Scores | None  # on left-out batteries; None if there was only one
+    battery_scores: tuple[BatteryScore, ...]  # the same, battery by battery
     validated: bool
     grid_hz: FloatArray
     estimator: Estimator
+    familiarity: Familiarity
+    carryover: Carryover
 
     @property
     def band_hz(self) -> Band:
         return float(self.grid_hz[0]), float(self.grid_hz[-1])
 
     def estimate(
-        self, spectra: Sequence[Spectrum], *, average: bool = False
+        self,
+        spectra: Sequence[Spectrum],
+        *,
+        average: bool = False,
+        history: Sequence[Spectrum] = (),
     ) -> list[HealthEstimate]:
-        """One estimate per spectrum; with `average`, pooled over a battery's repeated spectra."""
-        refusals = [self._band_refusal(spectrum) for spectrum in spectra]
+        """One estimate per spectrum. See `HealthModel`."""
+        refusals = self._refusals(spectra)
         estimates = [
             HealthEstimate(refusal=refusal, simulated=self.provenance.simulated)
             for refusal in refusals
         ]
         rows = [row for row, refusal in enumerate(refusals) if refusal is None]
         if known := [spectra[row] for row in rows]:
-            pools = repeat_pools(known) if average else None
-            prediction = self.estimator.predict(Samples.of(known, self.grid_hz), pools)
+            prediction, tested = self.predict(known, average=average, history=history)
             for index, row in enumerate(rows):
-                estimates[row] = self._estimate(prediction, index)
+                estimates[row] = self._estimate(prediction, index, tested[index])
         return estimates
+
+    def predict(
+        self,
+        spectra: Sequence[Spectrum],
+        *,
+        average: bool = False,
+        history: Sequence[Spectrum] = (),
+    ) -> tuple[Prediction, FloatArray]:
+        """Unguarded, for scoring. Also gives the earlier tests' SoH that was used, or NaN."""
+        pools = repeat_pools(spectra) if average else None
+        prediction = self.estimator.predict(Samples.of(spectra, self.grid_hz), pools)
+        ids = {spectrum.battery_id for spectrum in spectra}
+        history = [each for each in history if each.battery_id in ids]
+        history = list(compress(history, [not refusal for refusal in self._refusals(history)]))
+        if not history or not prediction.has_soh:
+            return prediction, np.full(len(spectra), np.nan)
+        anchors = find_anchors(spectra, history, self.predict(history)[0].soh_percent)
+        return self.carryover.apply(prediction, anchors, self.estimator.scheme), anchors[:, 0]
+
+    def _refusals(self, spectra: Sequence[Spectrum]) -> list[Refusal | None]:
+        refusals = [self._band_refusal(spectrum) for spectrum in spectra]
+        rows = [row for row, refusal in enumerate(refusals) if refusal is None]
+        if covering := [spectra[row] for row in rows]:
+            found = self.familiarity.refusals(covering, Samples.of(covering, self.grid_hz))
+            for row, refusal in zip(rows, found, strict=True):
+                refusals[row] = refusal
+        return refusals
 
     def _band_refusal(self, spectrum: Spectrum) -> Refusal | None:
         if covers(spectrum, self.band_hz):
@@ -71,7 +110,7 @@ class SohModel:
         advice = _("Measure the whole band, or train a model on this one (--band).")
         return Refusal("band", reason.format(*spectrum.band_hz, *self.band_hz), advice)
 
-    def _estimate(self, prediction: Prediction, row: int) -> HealthEstimate:
+    def _estimate(self, prediction: Prediction, row: int, tested: float) -> HealthEstimate:
         scheme = self.estimator.scheme
         soh, margin = float(prediction.soh_percent[row]), float(prediction.half_width[row])
         return HealthEstimate(
@@ -82,6 +121,7 @@ class SohModel:
                 zip(scheme.names, prediction.probabilities[row].tolist(), strict=True)
             ),
             class_ranges=scheme.ranges,
+            earlier_test_percent=None if np.isnan(tested) else float(tested),
             validated=self.validated,
             simulated=self.provenance.simulated,
         )
@@ -103,12 +143,17 @@ class SohModel:
 
 
 def load_model(path: str | Path) -> SohModel:
-    parts = (Provenance, Scores, Estimator, ClassScheme, Inputs, *STORED_CLASSES)
+    parts = (
+        *(Provenance, Scores, BatteryScore, Estimator, ClassScheme, Blend, Inputs, Carryover),
+        *(Familiarity, Range, Neighbourhood, *STORED_CLASSES),
+    )
     model = read_model(path, SohModel, parts)
     try:
         # Parts that do not fit together show here, not in the middle of a batch.
         model.to_dict()
-        model.estimate([Spectrum(model.grid_hz, np.ones(len(model.grid_hz), dtype=complex))])
+        probe = [Spectrum(model.grid_hz, np.full(len(model.grid_hz), 1 - 1j))]
+        model.estimate(probe)
+        model.predict(probe)
     except DAMAGE as error:
         raise damaged(path) from error
     return model

@@ -44,6 +44,17 @@ class Samples:
             battery=self.battery[rows],
         )
 
+    def thinned(self, most: int) -> Self:
+        """At most this many rows, shared evenly among the batteries; the same ones every time."""
+        if len(self) <= most:
+            return self
+        shuffled = np.random.default_rng(0).permutation(len(self))
+        grouped = shuffled[np.argsort(self.battery[shuffled], kind="stable")]
+        owners = self.battery[grouped]
+        turn = np.empty(len(self))
+        turn[grouped] = np.arange(len(self)) - np.searchsorted(owners, owners)
+        return self.select(np.sort(shuffled[np.argsort(turn[shuffled], kind="stable")[:most]]))
+
     @property
     def batteries(self) -> int:
         return len(np.unique(self.battery))

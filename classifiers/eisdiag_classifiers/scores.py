@@ -1,13 +1,15 @@
 """How good predictions are, with every battery counting the same."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from eisdiag.arrays import BoolArray, FloatArray, IntArray
+from eisdiag.spectrum import Spectrum
 from eisdiag_classifiers.classes import ClassScheme
-from eisdiag_classifiers.estimator import Prediction
-from eisdiag_classifiers.samples import Samples
+from eisdiag_classifiers.prediction import Prediction
+from eisdiag_classifiers.samples import Samples, number
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +31,7 @@ class Scores:
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """For each tested row, the mean SoH and the majority class of its fold's training data."""
+    """For each row, the mean SoH and the majority class of its fold's training data."""
 
     soh_percent: FloatArray
     category: IntArray
@@ -41,8 +43,10 @@ class Baseline:
             known = samples.select(~fold)
             soh_percent[fold] = np.average(known.soh_percent, weights=known.weights)
             category[fold] = np.bincount(scheme.classify(known.soh_percent), known.weights).argmax()
-        tested = np.any(folds, axis=0)
-        return cls(soh_percent[tested], category[tested])
+        return cls(soh_percent, category)
+
+    def select(self, rows: IntArray) -> "Baseline":
+        return Baseline(self.soh_percent[rows], self.category[rows])
 
 
 def score(
@@ -61,7 +65,7 @@ def score(
         return float(np.mean(recalls))
 
     errors = np.abs(prediction.soh_percent - tested.soh_percent)
-    regresses = not np.isnan(errors).any()
+    regresses = prediction.has_soh
     return Scores(
         batteries=tested.batteries,
         spectra=len(tested),
@@ -74,4 +78,30 @@ def score(
         baseline_mae=mean(np.abs(baseline.soh_percent - tested.soh_percent)),
         baseline_accuracy=mean(baseline.category == truth),
         baseline_balanced_accuracy=balanced(baseline.category),
+    )
+
+
+@dataclass(frozen=True)
+class BatteryScore:
+    battery_id: str
+    mae: float | None
+    accuracy: float
+
+    @property
+    def error(self) -> float:
+        """The MAE or, for a classifier, the share sorted wrongly."""
+        return 1 - self.accuracy if self.mae is None else self.mae
+
+
+def score_batteries(
+    spectra: Sequence[Spectrum], prediction: Prediction, scheme: ClassScheme
+) -> tuple[BatteryScore, ...]:
+    ids = [str(spectrum.battery_id) for spectrum in spectra]
+    battery, truth = number(ids), np.array([spectrum.soh_percent for spectrum in spectra])
+    counts = np.bincount(battery)
+    maes = np.bincount(battery, np.abs(prediction.soh_percent - truth)) / counts
+    accuracies = np.bincount(battery, prediction.category == scheme.classify(truth)) / counts
+    return tuple(
+        BatteryScore(name, float(mae) if prediction.has_soh else None, float(accuracy))
+        for name, mae, accuracy in zip(dict.fromkeys(ids), maes, accuracies, strict=True)
     )

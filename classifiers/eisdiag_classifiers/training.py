@@ -8,13 +8,16 @@ import numpy as np
 from eisdiag.language import _
 from eisdiag.readiness.capacity import SURE_PROBABILITY
 from eisdiag_classifiers.classes import ClassScheme
-from eisdiag_classifiers.estimator import CALIBRATION_FOLDS, Prediction, fit_estimator
+from eisdiag_classifiers.estimator import CALIBRATION_FOLDS, fit_estimator
+from eisdiag_classifiers.familiarity import Familiarity
 from eisdiag_classifiers.folds import OnProgress, battery_folds
+from eisdiag_classifiers.history import Carryover
 from eisdiag_classifiers.intervals import BATTERIES_TO_CALIBRATE, COVERAGE
 from eisdiag_classifiers.methods import find_method
 from eisdiag_classifiers.model import Provenance, SohModel
+from eisdiag_classifiers.prediction import Prediction
 from eisdiag_classifiers.samples import Samples
-from eisdiag_classifiers.scores import Baseline, Scores, score
+from eisdiag_classifiers.scores import Baseline, BatteryScore, Scores, score, score_batteries
 from eisdiag_classifiers.training_set import TrainingSet
 
 # A gain over the trivial guess that is smaller than this share may well be luck.
@@ -31,11 +34,15 @@ def train(
 ) -> SohModel:
     samples, scheme = data.samples, scheme or ClassScheme()
     estimator, left_out = fit_estimator(find_method(method), samples, scheme, workers, on_progress)
-    scores, validated = None, False
+    scores, validated, carryover = None, False, Carryover()
+    battery_scores: tuple[BatteryScore, ...] = ()
     if left_out:
         baseline = Baseline.of(samples, battery_folds(samples, CALIBRATION_FOLDS), scheme)
         scores = score(samples, left_out, baseline, scheme)
+        battery_scores = score_batteries(data.spectra, left_out, scheme)
         validated = _holds_up(scores, left_out, samples, scheme)
+        if left_out.has_soh:
+            carryover = Carryover.fit(data.spectra, samples.battery, left_out)
     provenance = Provenance(
         trained_at=datetime.now(UTC).isoformat(timespec="seconds"),
         program_version=version("eisdiag"),
@@ -45,7 +52,17 @@ def train(
         soh_range_percent=(samples.soh_percent.min(), samples.soh_percent.max()),
         simulated=data.simulated,
     )
-    return SohModel(method, provenance, scores, validated, samples.grid_hz, estimator)
+    return SohModel(
+        method=method,
+        provenance=provenance,
+        validation=scores,
+        battery_scores=battery_scores,
+        validated=validated,
+        grid_hz=samples.grid_hz,
+        estimator=estimator,
+        familiarity=Familiarity.fit(data.spectra, samples),
+        carryover=carryover,
+    )
 
 
 def _holds_up(scores: Scores, left_out: Prediction, samples: Samples, scheme: ClassScheme) -> bool:

@@ -3,9 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 from eisdiag.analysis.quality import Quality, check
+from eisdiag.arrays import BoolArray
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag.spectrum import Spectrum
@@ -19,7 +21,14 @@ NARROWEST_BAND_RATIO = 3.0
 class TrainingSet:
     spectra: tuple[Spectrum, ...]  # stray points set aside; in the order of the samples' rows
     samples: Samples
-    notes: tuple[str, ...]  # what was left out, and why
+    notes: tuple[str, ...] = ()  # what was left out, and why
+
+    def select(self, rows: BoolArray) -> "TrainingSet":
+        return TrainingSet(tuple(compress(self.spectra, rows)), self.samples.select(rows))
+
+    def within(self, band_hz: Band) -> "TrainingSet":
+        """The same spectra on a part of the band."""
+        return TrainingSet(self.spectra, Samples.of(self.spectra, grid_for(band_hz)))
 
     @property
     def band_hz(self) -> Band:

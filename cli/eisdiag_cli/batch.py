@@ -42,6 +42,21 @@ def check_output(output: Path | None, inputs: Sequence[Path | None] = ()) -> Non
     if output.is_dir() or not output.parent.is_dir():
         message = _("{path}: cannot be written. Name a file in a folder that exists.")
         raise InputError(message.format(path=output))
-    if output.exists() and any(path and path.exists() and path.samefile(output) for path in inputs):
-        message = _("{path}: this is also an input. Choose another name for the output.")
+    if any(path and path.resolve() == output.resolve() for path in inputs):
+        message = _("{path}: this file is given twice. Choose another name for the output.")
         raise InputError(message.format(path=output))
+
+
+def check_result_table(output: Path | None, inputs: Sequence[Path | None]) -> None:
+    """Results can be made again and measurements cannot, so they never replace spectra."""
+    from eisdiag.formats import read
+
+    check_output(output, inputs)
+    if output is None or not output.exists():
+        return
+    try:
+        read(output)
+    except InputError:
+        return
+    message = _("{path}: this file holds spectra. Choose another name for the results.")
+    raise InputError(message.format(path=output))

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from eisdiag_cli import options
-from eisdiag_cli.batch import check_output, spectra_from
+from eisdiag_cli.batch import check_result_table, spectra_from
 
 if TYPE_CHECKING:
     from eisdiag.health import HealthModel
     from eisdiag.readiness import Situation
+    from eisdiag.spectrum import Spectrum
 
 
 def diagnose(
@@ -26,6 +27,7 @@ def diagnose(
     recently_charged: options.RecentlyCharged = False,
     clamps_checked: options.ClampsChecked = False,
     average: options.Average = False,
+    history: options.History = None,
     output: options.ResultTable = None,
     details: Annotated[bool, Option("--details", help="Give every spectrum's reasons.")] = False,
     as_json: options.Json = False,
@@ -34,15 +36,17 @@ def diagnose(
     from eisdiag import workshop
     from eisdiag_cli.verdicts import report
 
-    check_output(output, [*paths, model])
+    check_result_table(output, [*paths, model])
     situation = situation_from(
         battery_type, vehicle, soh_limit, parallel, recently_charged, clamps_checked
     )
     stated = workshop.Stated(soc_percent=soc, temperature_c=temperature, voltage_v=voltage)
-    health_model = model_from(model)
+    health_model, earlier = model_from(model), history_from(history)
     with spectra_from(paths, as_json) as spectra:
         spectra = [stated.applied_to(spectrum) for spectrum in spectra]
-        diagnoses = workshop.diagnose(spectra, situation, health_model, average=average)
+        diagnoses = workshop.diagnose(
+            spectra, situation, health_model, average=average, history=earlier
+        )
         report(diagnoses, as_json, output, details)
 
 
@@ -72,3 +76,9 @@ def model_from(path: Path | None) -> "HealthModel | None":
     from eisdiag_classifiers import load_model
 
     return load_model(path)
+
+
+def history_from(paths: list[Path] | None) -> list["Spectrum"]:
+    from eisdiag.formats import read
+
+    return [spectrum for path in paths or [] for spectrum in read(path)]

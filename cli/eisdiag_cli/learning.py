@@ -1,8 +1,9 @@
 """Commands that train, test and describe models."""
 
 import re
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, cast
+from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 import typer
 from typer import Argument, Option
@@ -15,7 +16,8 @@ from eisdiag_cli.output import print_json, progress_bar, tell
 
 if TYPE_CHECKING:
     from eisdiag.spectrum import Spectrum
-    from eisdiag_classifiers import SohModel, TrainingSet
+    from eisdiag_classifiers import Evaluation, SohModel, TrainingSet
+    from eisdiag_classifiers.planning import Plan
 
 METHOD_HELP = "auto, lda, qda, subspace-knn, neural-classifier or neural-regressor."
 Classes = Annotated[
@@ -37,19 +39,41 @@ def train(
     jobs: Jobs = None,
     as_json: options.Json = False,
 ) -> None:
-    """Train a state-of-health model on labelled spectra."""
+    """Train a state-of-health model on labelled spectra.
+
+    If the file holds a model already, the two are compared and the old one is kept beside it.
+    """
     import eisdiag_classifiers as learning
+    from eisdiag_classifiers.retraining import compare, save_keeping_old
 
     _check_methods([method])
     check_output(output, paths)
     scheme, band_hz = learning.ClassScheme.parse(classes), _parse_band(band)
+    current = _current_model(output)
     with spectra_from(paths, as_json) as spectra:
         data = _prepare(spectra, band_hz)
         with progress_bar(_("Training")) as advance:
             trained = learning.train(data, method, scheme, workers=jobs or -1, on_progress=advance)
-        trained.save(output)
-        _describe(trained, as_json)
+        comparison = compare(current, trained, data) if current else None
+        kept = save_keeping_old(trained, output)
+        more = {"comparison": comparison and asdict(comparison), "kept_as": kept and str(kept)}
+        _describe(trained, as_json, more)
+        if comparison and not as_json:
+            print("\n" + " ".join(comparison.sentences()))
+        elif current and not comparison:
+            tell(_("The two models have no batteries, band or classes in common to compare on."))
         tell(_("Model written to {path}.").format(path=output))
+        if kept:
+            tell(_("The old file is kept as {path}; copy it back to undo.").format(path=kept))
+
+
+def _current_model(path: Path) -> "SohModel | None":
+    from eisdiag_classifiers import load_model
+
+    try:
+        return load_model(path)
+    except InputError:  # none yet, or nothing that can be compared; it is kept all the same
+        return None
 
 
 def evaluate(
@@ -67,6 +91,14 @@ def evaluate(
         int, Option(metavar="N", min=2, help="With more batteries, groups are left out together.")
     ] = 100,
     average: options.Average = False,
+    history: Annotated[
+        bool,
+        Option("--history", help="Give each battery's first capacity test; score the later ones."),
+    ] = False,
+    report: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Draw the first method's results as PDF, PNG or SVG."),
+    ] = None,
     jobs: Jobs = None,
     as_json: options.Json = False,
 ) -> None:
@@ -76,6 +108,11 @@ def evaluate(
 
     methods = list(dict.fromkeys(method or ["auto"]))
     _check_methods(methods)
+    if report:
+        from eisdiag.reports.figures import check_figure_name
+
+        check_output(report, paths)
+        check_figure_name(report)
     if split not in ("battery", "random"):
         raise typer.BadParameter(_("Choose battery or random."), param_hint="--split")
     scheme, band_hz = learning.ClassScheme.parse(classes), _parse_band(band)
@@ -90,11 +127,30 @@ def evaluate(
                     split=cast("Literal['battery', 'random']", split),
                     most_folds=folds,
                     average=average,
+                    history=history,
                     workers=jobs or -1,
                     on_progress=advance,
                 )
             results.append(result)
-        print_evaluations(results, as_json)
+        plan = _report(results[0], data, spectra, report, jobs) if report else None
+        print_evaluations(results, plan, as_json)
+
+
+def _report(
+    result: "Evaluation",
+    data: "TrainingSet",
+    spectra: list["Spectrum"],
+    path: Path,
+    jobs: int | None,
+) -> "Plan":
+    from eisdiag_classifiers.planning import plan
+    from eisdiag_classifiers.report import write_report
+
+    with progress_bar(_("Report")) as advance:
+        planned = plan(data, spectra, result.method, result.scheme, jobs or -1, advance)
+    write_report(result, planned, path)
+    tell(_("Report written to {path}.").format(path=path))
+    return planned
 
 
 def model(
@@ -104,7 +160,7 @@ def model(
     """Show what a model was trained on and how well it did."""
     from eisdiag_classifiers import load_model
 
-    _describe(load_model(path), as_json)
+    _describe(load_model(path), as_json, {})
 
 
 def _check_methods(names: list[str]) -> None:
@@ -140,12 +196,12 @@ def _prepare(spectra: list["Spectrum"], band_hz: tuple[float, float] | None) -> 
     return data
 
 
-def _describe(trained: "SohModel", as_json: bool) -> None:
+def _describe(trained: "SohModel", as_json: bool, more: dict[str, Any]) -> None:
     from eisdiag_classifiers.training import cautions
     from eisdiag_cli.scores import print_model
 
     if as_json:
-        print_json([trained.to_dict() | {"cautions": cautions(trained)}])
+        print_json([trained.to_dict() | {"cautions": cautions(trained)} | more])
     else:
         print_model(trained)
     for caution in cautions(trained):

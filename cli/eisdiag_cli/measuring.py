@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from contextlib import closing, suppress
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,8 +12,8 @@ from typer import Argument, Option
 
 from eisdiag.language import _
 from eisdiag_cli import options
-from eisdiag_cli.batch import check_output
-from eisdiag_cli.diagnosing import model_from, situation_from
+from eisdiag_cli.batch import check_output, check_result_table
+from eisdiag_cli.diagnosing import history_from, model_from, situation_from
 from eisdiag_cli.output import progress_bar, tell
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ def measure(
     amplitude: Annotated[float | None, Option(metavar="A", help="Peak excitation.")] = None,
     offset: Annotated[float, Option(metavar="A", help="Steady discharge during the test.")] = 0.0,
     duration: Annotated[float | None, Option(metavar="S", help="Longer means less noise.")] = None,
-    save: Annotated[Path | None, Option(metavar="FILE.csv", help="Keep the spectra.")] = None,
+    save: Annotated[Path | None, Option(metavar="FILE.csv", help="Add the spectra to it.")] = None,
     model: options.Model = None,
     battery_type: options.BatteryType = None,
     vehicle: options.Vehicle = None,
@@ -70,28 +71,32 @@ def measure(
     parallel: options.Parallel = None,
     recently_charged: options.RecentlyCharged = False,
     clamps_checked: options.ClampsChecked = False,
+    history: options.History = None,
     output: options.ResultTable = None,
     as_json: options.Json = False,
 ) -> None:
     """Measure up to three batteries and give a verdict for each."""
     from eisdiag import workshop
-    from eisdiag.formats import write_table
+    from eisdiag.formats import read, write_table
     from eisdiag.meter import Excitation
     from eisdiag_cli.verdicts import report
 
     # Every mistake that can be found is found before current flows.
-    check_output(output, [model])
+    check_result_table(output, [model, save])
     check_output(save, [model])
+    saved = read(save) if save and save.exists() else []
     situation = situation_from(
         battery_type, vehicle, soh_limit, parallel, recently_charged, clamps_checked
     )
     stated = workshop.Stated(soc_percent=soc, temperature_c=temperature, voltage_v=voltage)
-    health_model = model_from(model)
+    health_model, earlier = model_from(model), history_from(history)
     excitation = Excitation(test.value, amplitude, offset, duration)
-    spectra = [stated.applied_to(each) for each in _measure(meter, port, battery, excitation)]
+    measured = _measure(meter, port, battery, excitation)
     if save:
-        write_table(spectra, save)
-    report(workshop.diagnose(spectra, situation, health_model), as_json, output)
+        conditions = replace(stated, voltage_v=None)
+        write_table([*saved, *map(conditions.applied_to, measured)], save)
+    spectra = [stated.applied_to(each) for each in measured]
+    report(workshop.diagnose(spectra, situation, health_model, history=earlier), as_json, output)
 
 
 def _measure(

@@ -23,7 +23,9 @@ Vehicle = Annotated[
 ]
 Soc = Annotated[float | None, Option(metavar="P", help="State of charge in %.")]
 Temperature = Annotated[float | None, Option(metavar="C", help="The battery's temperature in °C.")]
-Voltage = Annotated[float | None, Option(metavar="V", help="Rest voltage.")]
+Voltage = Annotated[
+    float | None, Option(metavar="V", help="Rest voltage. If one was measured, the lower counts.")
+]
 SohLimit = Annotated[
     float | None, Option(metavar="P", help="Least capacity for service in %; 70 unless set.")
 ]
@@ -40,6 +42,10 @@ ClampsChecked = Annotated[
 ]
 Average = Annotated[
     bool, Option("--average", help="Average the model over each battery's repeated spectra.")
+]
+History = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE", help="Earlier spectra of these batteries, with their capacity tests."),
 ]
 ResultTable = Annotated[
     Path | None, Option("--output", metavar="TABLE", help="Also write the results as CSV.")

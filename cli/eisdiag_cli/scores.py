@@ -1,25 +1,32 @@
 """Showing how well a method did, always beside the trivial baseline."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 
 from eisdiag.language import _
 from eisdiag_classifiers import Evaluation, SohModel
+from eisdiag_classifiers.planning import Plan, suggestion_line
 from eisdiag_classifiers.scores import Scores
 from eisdiag_cli.output import figure, print_json, print_table, printable, tell
 
 
-def print_evaluations(results: Sequence[Evaluation], as_json: bool) -> None:
+def print_evaluations(results: Sequence[Evaluation], plan: Plan | None, as_json: bool) -> None:
     first = results[0]
     if as_json:
-        print_json(result.to_dict() for result in results)
+        planned = asdict(plan) if plan else {}
+        print_json([first.to_dict() | planned, *(result.to_dict() for result in results[1:])])
     else:
         if first.split == "battery":
             title = _("Tested on {batteries} left-out batteries, {spectra} spectra")
         else:
             title = _("Tested on a random 30 % of the spectra: {spectra}, of {batteries} batteries")
         counts = {"batteries": first.scores.batteries, "spectra": first.scores.spectra}
-        print(title.format(**counts) + _mark(first.simulated))
+        print(title.format(**counts) + _mark(first.tested.simulated))
         _print_scores({result.method: result.scores for result in results})
+        answered = _("The guard lets {:.0%} of these spectra through; the figures count all.")
+        print(answered.format(first.answered.mean()))
+        if plan:
+            _print_plan(plan)
     if first.split == "random":
         tell(
             _(
@@ -27,6 +34,24 @@ def print_evaluations(results: Sequence[Evaluation], as_json: bool) -> None:
                 "Only --split battery says how it does on a new one."
             )
         )
+
+
+def _print_plan(plan: Plan) -> None:
+    print()
+    print_table(
+        (_("Band, Hz"), _("Error")),
+        [("{:.3g} – {:.5g}".format(*band.band_hz), f"{band.error:.2f}") for band in plan.bands],
+    )
+    print()
+    rows = [(str(point.batteries), f"{point.error:.2f}") for point in plan.learning_curve]
+    for batteries in (factor * plan.learning_curve[-1].batteries for factor in (2, 4)):
+        if (error := plan.error_with(batteries)) is not None:
+            rows.append((str(batteries), _("{:.2f} (forecast)").format(error)))
+    print_table((_("Training batteries"), _("Error")), rows)
+    if plan.test_next:
+        print()
+        rows = [(each.battery_id, suggestion_line(each)) for each in plan.test_next]
+        print_table((_("Test these next"), ""), rows)
 
 
 def print_model(model: SohModel) -> None:

@@ -11,7 +11,8 @@ from rich.text import Text
 from eisdiag.formats import write_rows
 from eisdiag.language import _
 from eisdiag.readiness import Diagnosis, Verdict
-from eisdiag.readiness.wording import figures, verdict_word
+from eisdiag.readiness.charge import whole_percent
+from eisdiag.readiness.wording import figures, simulated_mark, verdict_word
 from eisdiag_cli.output import console, figure, print_json, print_table, printable
 
 MOST_CARDS = 6
@@ -40,7 +41,7 @@ def report(
 
 def _headline(diagnosis: Diagnosis) -> Text:
     text = Text(verdict_word(diagnosis.verdict), style=f"bold {COLOURS[diagnosis.verdict]}")
-    return text + Text(" " + _("(simulated)") if diagnosis.simulated else "")
+    return text + Text(f" {simulated_mark(diagnosis)}".rstrip())
 
 
 def _card(diagnosis: Diagnosis) -> Panel:
@@ -62,7 +63,7 @@ def _print_overview(diagnoses: Sequence[Diagnosis]) -> None:
         (
             diagnosis.spectrum.name,
             _headline(diagnosis),
-            figure(diagnosis.soc_percent, ".0f"),
+            figure(diagnosis.soc_percent and whole_percent(diagnosis.soc_percent), ".0f"),
             figure(diagnosis.health.soh_percent if diagnosis.health else None, ".0f"),
             figure(diagnosis.resistance_ohm, ".2f", 1000),
             next(iter(diagnosis.advice), ""),

@@ -14,7 +14,8 @@ def meter_error(fault: str, channel: int | None = None, **details: object) -> Me
 def _port_faults() -> dict[str, str]:
     return {
         "port-missing": _(
-            "Nothing is at port {port}. Plug the meter in, switch it on and check the port's name."
+            "Nothing is at port {port}. Plug the meter in, switch it on and check the port's name. "
+            "A meter on the network is named socket://HOST:PORT."
         ),
         "port-busy": _("Port {port} is in use. Close the other program that uses the meter."),
         "port-forbidden": _(

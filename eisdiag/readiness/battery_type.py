@@ -14,6 +14,7 @@ from eisdiag.readiness.profiles import Profile
 
 REFERENCE_TEMPERATURE_C = 25.0
 RATING_TEMPERATURE_C = -18.0
+LOWEST_SOH_LIMIT_PERCENT = 10  # anything lower is a fraction typed by mistake
 # The voltage that a battery must hold at its rated current, and for how many seconds.
 CRANKING_STANDARDS = {"EN": (7.5, 10.0), "SAE": (7.2, 30.0), "DIN": (9.0, 30.0), "IEC": (8.4, 60.0)}
 
@@ -78,7 +79,9 @@ class BatteryType(Profile):
     rest_voltage_v: PositiveCurve = Field(description="[charge in %, volts at 25 °C].")
     rest_voltage_v_per_k: float = Field(ge=0, le=0.01, description="Its rise with temperature.")
     self_discharge_percent_per_day: float = Field(ge=0, description="At room temperature.")
-    ready_soc_percent: float = Field(70, gt=0, le=100, description="Below this: charge and retest.")
+    ready_soc_percent: float = Field(
+        70, ge=10, le=100, description="Below this: charge and retest."
+    )
     soc_tolerance_percent: float = Field(
         20, gt=0, description="How far a stated charge may be from what the voltage says."
     )
@@ -109,6 +112,8 @@ class BatteryType(Profile):
     )
     watch_ratio: float = Field(1.25, gt=1, description="Corrected over rated resistance: watch.")
     replace_ratio: float = Field(1.5, gt=1, description="The same: replace.")
+    doubt_type_ratio: float = Field(3, gt=1, description="From here, the type is questioned too.")
+    impossible_ratio: float = Field(50, gt=1, description="From here, it is no such battery.")
     parallel_ratio: float = Field(
         0.75, ge=0, lt=1, description="Below this, more than one block was measured."
     )
@@ -136,7 +141,9 @@ class BatteryType(Profile):
     tafel_v: float = Field(
         0.154, gt=0, description="b in the charge-transfer voltage b asinh(R I / b), at 25 °C."
     )
-    soh_limit_percent: float = Field(70, gt=0, le=100, description="Least capacity for service.")
+    soh_limit_percent: float = Field(
+        70, ge=LOWEST_SOH_LIMIT_PERCENT, le=100, description="Least capacity for service."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -157,6 +164,10 @@ class BatteryType(Profile):
         if self.replace_ratio < self.watch_ratio:
             raise ValueError(_("replace_ratio must not be below watch_ratio"))
         return self
+
+    def implied(self) -> dict[str, Any]:
+        implied = super().implied() | _CHEMISTRIES[self.chemistry]
+        return implied | ({"cca_standard": None} if self.cca_a else {})
 
     def rest_voltage_at(self, soc_percent: float, temperature_c: float) -> float:
         warming_k = temperature_c - REFERENCE_TEMPERATURE_C

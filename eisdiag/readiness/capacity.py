@@ -1,7 +1,5 @@
 """What a health model's estimate means for readiness."""
 
-from dataclasses import replace
-
 from eisdiag.health import HealthEstimate
 from eisdiag.language import _
 from eisdiag.readiness.findings import Finding, Verdict
@@ -25,14 +23,14 @@ def judge_capacity(
     if estimate.simulated and measurement_is_real:
         reason = _("The model learned from simulated batteries, so it has no say on a real one.")
         advice = _("Train a model on capacity tests of real batteries.")
-        silenced = replace(finding, calls_for=None, advice=None)
+        silenced = Finding("capacity-remark", None, finding.reason)
         return [silenced, Finding("model-simulated", None, reason, advice)]
     if not estimate.validated and not estimate.refusal:
         # It may raise a doubt, but neither vouch nor condemn.
         calls_for = Verdict.NOT_ASSESSABLE if finding.calls_for is Verdict.NOT_READY else None
         reason = _("The model has not shown that it can judge batteries that it never saw.")
         advice = _("Make a capacity test, and train the model on more batteries.")
-        silenced = replace(finding, calls_for=None, advice=None)
+        silenced = Finding("capacity-remark", None, finding.reason)
         return [silenced, Finding("model-unproven", calls_for, reason, advice)]
     return [finding]
 
@@ -44,6 +42,9 @@ def _judge_interval(
         "Capacity is about {soh:.0f} % of nominal ({low:.0f} to {high:.0f} %); the limit is "
         "{limit:g} %."
     ).format(soh=estimate.soh_percent, low=interval[0], high=interval[1], limit=limit_percent)
+    if estimate.earlier_test_percent is not None:
+        used = _("Its earlier capacity test ({soh:.0f} %) is taken into account.")
+        reason += " " + used.format(soh=estimate.earlier_test_percent)
     below = estimate.soh_percent is not None and estimate.soh_percent < limit_percent
     return _finding(reason, above=interval[0] > limit_percent, below=below)
 

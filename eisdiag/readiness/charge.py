@@ -30,6 +30,11 @@ class Charge:
         return [soc for soc in (self.stated_percent, self.from_voltage_percent) if soc is not None]
 
 
+def whole_percent(soc_percent: float) -> int:
+    """Rounded down, so that a charge just short of a limit is not shown as reaching it."""
+    return int(soc_percent + 0.05)
+
+
 def estimate_charge(spectrum: Spectrum, kind: BatteryType) -> Charge:
     voltage_v, temperature_c = spectrum.voltage_v, spectrum.temperature_c
     if voltage_v is None or not kind.shorted_cell_v <= voltage_v <= kind.charger_v:
@@ -59,9 +64,9 @@ def judge_charge(
         )
         advice = _("Switch off every load and charger, check the stated charge, and retest.")
         findings.append(Finding("charge-contradicted", Verdict.NOT_ASSESSABLE, reason, advice))
-    if charge.surface_charge or recently_charged:
+    if (charge.surface_charge or recently_charged) and charge.percent >= kind.ready_soc_percent:
         reason = _("Surface charge from recent charging may overstate the state of charge.")
-        advice = _("For a true reading, let it rest 8 hours or crank for 10 to 15 s, then retest.")
+        advice = _("For a true reading, let it rest 8 hours and retest.")
         findings.append(Finding("surface-charge", None, reason, advice))
     if spectrum.voltage_v is None:
         reason = _("Not assessed: the rest voltage, which would show a shorted cell.")
@@ -71,7 +76,7 @@ def judge_charge(
 
 def _too_empty(soc_percent: float, temperature_c: float | None, kind: BatteryType) -> Finding:
     reason = _("The charge is only about {soc:.0f} %; it needs {limit:.0f} % or more.").format(
-        soc=soc_percent, limit=kind.ready_soc_percent
+        soc=whole_percent(soc_percent), limit=kind.ready_soc_percent
     )
     if temperature_c is None or temperature_c <= 0:
         advice = _("If it stood in frost, let it thaw first. Then charge, rest 8 hours and retest.")

@@ -24,6 +24,8 @@ from eisdiag.spectrum import Spectrum
 CHARGE_TRANSFER_TAU_S = (1e-3, 3.0)
 # An assumption for cranking longer than the rating's test: 10 % more sag for three times as long.
 LONG_CRANK_EXPONENT = 0.09
+# Cold cranking meets at least this many times the warm 1 kHz resistance, whatever a label claims.
+LEAST_CRANKING_RATIO = 1.45
 ZERO_CELSIUS_K = 273.15
 
 
@@ -63,7 +65,8 @@ def estimate_cranking(
         bank_a = _from_circuit(spectrum, kind, start, headroom_v, temperature_c)
         currents_a["circuit"] = bank_a / situation.blocks
     if resistance and kind.cca_a:
-        new_ohm = kind.rated_headroom_v(kind.cca_standard) / kind.cca_a
+        labelled_ohm = kind.rated_headroom_v(kind.cca_standard) / kind.cca_a
+        new_ohm = max(labelled_ohm, LEAST_CRANKING_RATIO * resistance.rated_ohm * situation.blocks)
         # A reading below the rating earns no more than the label promises.
         worn_ohm = new_ohm * max(resistance.ratio, 1)
         currents_a["rating"] = headroom_v / (worn_ohm * _harder_by(kind, start, soc_percent))

@@ -88,12 +88,18 @@ class Profile(BaseModel):
             scratch.write_text(self.model_copy(update={"name": name}).to_toml(), encoding="utf-8")
         return path
 
+    def implied(self) -> dict[str, Any]:
+        """What each key would be if the file left it out."""
+        fields = type(self).model_fields
+        return {key: field.default for key, field in fields.items() if key != "format"}
+
     def to_toml(self) -> str:
-        """Every setting in force, each under its explanation."""
-        entries = []
+        """Every setting, explained. Implied ones are comments, so that they follow an edit."""
+        entries, implied = [], self.implied()
         for key, value in self.model_dump(mode="json").items():
             # JSON's strings, numbers and lists are valid TOML.
-            written = json.dumps(value, ensure_ascii=False)
-            line = f"# {key} =" if value is None else f"{key} = {written}"
-            entries.append(f"# {type(self).model_fields[key].description}\n{line}\n")
+            written = "" if value is None else json.dumps(value, ensure_ascii=False)
+            mark = "# " if key in implied and getattr(self, key) == implied[key] else ""
+            line = f"{mark}{key} = {written}".rstrip()
+            entries.append(f"## {type(self).model_fields[key].description}\n{line}\n")
         return "\n".join(entries)

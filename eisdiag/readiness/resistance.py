@@ -31,6 +31,7 @@ class Resistance:
     rated_ohm: float  # of as many blocks as were measured together
     ratio: float
     arc_ratio: float | None  # the same for Re Z(100 Hz) - Re Z(1 kHz), which no clamp changes
+    far_below_rating: bool
 
     @property
     def corrected_ohm(self) -> float:
@@ -55,7 +56,10 @@ def compare_resistance(
             * along(kind.resistance_by_soc, soc_percent)
         )
         arc_ratio = (arc_end_ohm - measured_ohm) / expected_ohm
-    return Resistance(measured_ohm, rated_ohm, ratio, arc_ratio)
+    # The correction for an empty battery is too rough to call a reading too low.
+    charged = kind.resistance_factor(max(soc_percent, kind.ready_soc_percent), temperature_c)
+    far_below_rating = measured_ohm < kind.parallel_ratio * rated_ohm * charged
+    return Resistance(measured_ohm, rated_ohm, ratio, arc_ratio, far_below_rating)
 
 
 def judge_resistance(
@@ -69,7 +73,7 @@ def judge_resistance(
         percent=resistance.ratio * 100,
         rated=resistance.rated_ohm * 1000,
     )
-    if resistance.ratio < kind.parallel_ratio:
+    if resistance.far_below_rating:
         reason = _("That is too low: a block is still wired in parallel, or the type is wrong.")
         advice = _(
             "Check the battery type. Take off the link to the other block and retest, or judge "
@@ -120,5 +124,12 @@ def _too_high(
         reason = _("In this cold, wear cannot be told from the effect of temperature.")
         advice = _("Do not rely on it. Let it warm up and retest.")
         return Finding("too-cold-to-tell", Verdict.NOT_ASSESSABLE, f"{reading} {reason}", advice)
-    reason = _("It is worn out.")
-    return Finding("resistance-high", Verdict.NOT_READY, f"{reading} {reason}", _("Replace it."))
+    if resistance.ratio >= kind.impossible_ratio:
+        reason = _("No battery of this type reads so high.")
+        advice = _("Check the leads, the battery type, and that the file gives ohms, not mΩ.")
+        return Finding("far-above-rating", Verdict.NOT_ASSESSABLE, f"{reading} {reason}", advice)
+    reason = _("The limit is {percent:.0f} %.").format(percent=100 * kind.replace_ratio)
+    advice = _("It is worn out: replace it.")
+    if resistance.ratio >= kind.doubt_type_ratio:
+        advice = _("Check that the battery type is the right one. If it is, replace the battery.")
+    return Finding("resistance-high", Verdict.NOT_READY, f"{reading} {reason}", advice)

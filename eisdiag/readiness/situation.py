@@ -1,13 +1,17 @@
 """What the operator knows and no meter does."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from eisdiag.errors import InputError
 from eisdiag.language import _
-from eisdiag.readiness.battery_type import BatteryType
+from eisdiag.readiness.battery_type import LOWEST_SOH_LIMIT_PERCENT, BatteryType
 from eisdiag.readiness.vehicle import Vehicle
+from eisdiag.spectrum import Spectrum
 
 DEFAULT_SOH_LIMIT_PERCENT = 70.0
+# AGM rests highest, so its curve never overstates a charge. With no rating, it vouches for nothing.
+UNKNOWN_BLOCK = BatteryType.model_validate({"name": "12 V", "chemistry": "agm", "capacity_ah": 1})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,10 +24,17 @@ class Situation:
     clamps_checked: bool = False  # a retest on cleaned clamps, so a high reading stands
 
     def __post_init__(self) -> None:
-        if not 0 < self.soh_limit <= 100:
-            raise InputError(_("The SoH limit must lie above 0 and at most at 100 %."))
+        if not LOWEST_SOH_LIMIT_PERCENT <= self.soh_limit <= 100:
+            raise InputError(_("Give the SoH limit in percent, between 10 and 100."))
         if self.parallel_blocks is not None and self.parallel_blocks < 1:
             raise InputError(_("The number of blocks in parallel must be 1 or more."))
+
+    def assuming_type_for(self, spectrum: Spectrum) -> Self:
+        """A model knows capacity alone, so a 12 V block of no type keeps its voltage checks."""
+        lowest_v, highest_v = UNKNOWN_BLOCK.wrong_battery_v
+        if self.battery_type or not lowest_v <= (spectrum.voltage_v or 0) <= highest_v:
+            return self
+        return replace(self, battery_type=UNKNOWN_BLOCK)
 
     @property
     def blocks(self) -> int:

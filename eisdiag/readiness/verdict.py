@@ -18,11 +18,11 @@ from eisdiag.readiness.resistance import (
     judge_resistance,
     real_part_ohm,
 )
-from eisdiag.readiness.situation import Situation
+from eisdiag.readiness.situation import UNKNOWN_BLOCK, Situation
 from eisdiag.spectrum import Spectrum
 
 # While one of these stands, the battery looks worse than it may be, so it is not condemned.
-_EXCUSES = {"poor-clamp", "low-charge", "too-cold-to-tell", "far-below-rating"}
+_EXCUSES = {"poor-clamp", "low-charge", "too-cold-to-tell", "far-below-rating", "far-above-rating"}
 # Advice that must be followed before any other.
 _FIRST_STEPS = ("maybe-frozen", "reversed-clamps", "poor-clamp")
 _RANGE_COLUMNS = {
@@ -166,7 +166,9 @@ def _with_physics(
     else:
         reason = _("Not assessed: resistance, which needs a rating and a reading near 1 kHz.")
         findings.append(Finding("resistance-unknown", None, reason))
-    if resistance and resistance.ratio < kind.parallel_ratio:
+    if kind is UNKNOWN_BLOCK and situation.vehicle:
+        findings.append(judge_cranking(None, situation.vehicle))
+    if kind is UNKNOWN_BLOCK or (resistance and resistance.far_below_rating):
         return replace(diagnosis, findings=tuple(findings), resistance=resistance)
     cranking = estimate_cranking(
         spectrum, kind, situation, resistance, charge.percent, temperature_c
@@ -186,11 +188,10 @@ def _with_capacity(
     else:
         findings = judge_capacity(health, situation.soh_limit, not diagnosis.spectrum.simulated)
     days = None
-    if situation.battery_type and situation.vehicle and diagnosis.soc_percent is not None:
+    kind = None if situation.battery_type is UNKNOWN_BLOCK else situation.battery_type
+    if kind and situation.vehicle and diagnosis.soc_percent is not None:
         soh_percent = health.soh_percent if health else None
-        days = standby_days(
-            diagnosis.soc_percent, soh_percent, situation.battery_type, situation.vehicle
-        )
+        days = standby_days(diagnosis.soc_percent, soh_percent, kind, situation.vehicle)
     findings = [*diagnosis.findings, *findings]
     return replace(diagnosis, findings=tuple(findings), health=health, standby_days=days)
 
@@ -237,7 +238,7 @@ def _held_back(finding: Finding) -> Finding:
 
 def _nothing_vouches(kind: BatteryType | None) -> Finding:
     reason = _("Neither a rating nor a model can judge this battery.")
-    if kind is None:
+    if kind is None or kind is UNKNOWN_BLOCK:
         advice = _("Give its type or label (--battery-type), or a model that fits it (--model).")
     else:
         advice = _("Give its CCA or rated resistance, and measure up to 1 kHz.")

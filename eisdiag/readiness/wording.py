@@ -1,6 +1,7 @@
 """A diagnosis in words, the same on every screen and page."""
 
 from eisdiag.language import _
+from eisdiag.readiness.charge import whole_percent
 from eisdiag.readiness.findings import Verdict
 from eisdiag.readiness.verdict import Diagnosis
 
@@ -15,6 +16,12 @@ def verdict_word(verdict: Verdict) -> str:
     }[verdict]
 
 
+def simulated_mark(diagnosis: Diagnosis) -> str:
+    if diagnosis.spectrum.simulated:
+        return _("(simulated)")
+    return _("(simulated model)") if diagnosis.simulated else ""
+
+
 def class_word(category: str) -> str:
     return {"good": _("good"), "used": _("used"), "damaged": _("damaged")}[category]
 
@@ -25,7 +32,7 @@ def figures(diagnosis: Diagnosis) -> list[tuple[str, str]]:
     state = [
         pattern.format(value)
         for pattern, value in (
-            ("{:.0f} %", diagnosis.soc_percent),
+            ("{:.0f} %", diagnosis.soc_percent and whole_percent(diagnosis.soc_percent)),
             ("{:.2f} V", spectrum.voltage_v),
             ("{:.0f} °C", spectrum.temperature_c),
         )

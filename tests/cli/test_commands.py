@@ -34,10 +34,12 @@ def test_measure_talks_to_an_emulator_in_another_process(eisdiag):
             shown = eisdiag(
                 "measure", *meter, "--battery", "A", *AGM, "--temperature", 25, "--save", "a.csv"
             )
+            eisdiag("measure", *meter, "--battery", "B", "--voltage", 12, "--save", "a.csv")
         finally:
             emulator.terminate()
     assert (shown.status, "READY (simulated)" in shown.out) == (0, True)
-    again = eisdiag("diagnose", "a.csv", *AGM, "--json").results[0]
+    again, added = eisdiag("diagnose", "a.csv", *AGM, "--json").results
+    assert (added["battery_id"], added["voltage_v"]) == ("B", pytest.approx(12.85, abs=0.01))
     assert (again["battery_id"], again["verdict"], again["simulated"]) == ("A", "ready", True)
 
 
@@ -53,7 +55,7 @@ def test_the_simulated_mark_survives_conversion_and_training(eisdiag):
         "train", "again.csv", "--method", "lda", "--output", "m", "--jobs", 1, "--json"
     )
     assert trained.results[0]["simulated"]
-    assert eisdiag("model", "m", "--json").results == trained.results
+    assert eisdiag("model", "m", "--json").results[0].items() <= trained.results[0].items()
     assert "(simulated)" in eisdiag("evaluate", "again.csv", "--method", "lda", "--jobs", 1).out
     assert "Simulated" in eisdiag("check", "again.csv").out
 
@@ -95,7 +97,8 @@ def test_stated_conditions_take_the_place_of_the_files(eisdiag):
     [
         (("diagnose", "a.csv", "--temperature", "298"), 1),
         (("diagnose", "a.csv", "--soc", "nan"), 1),
-        (("diagnose", "a.csv", "--soh-limit", "0"), 1),
+        (("diagnose", "a.csv", "--soh-limit", "0.7"), 1),
+        (("diagnose", "b.csv", "--output", "a.csv"), 1),
         (("diagnose", "a.csv", "--model", "a.csv"), 1),
         (("diagnose", "a.csv", "--vehicle", "tank"), 1),
         (("diagnose", "a.csv", "--output", "a.csv"), 1),
@@ -132,3 +135,9 @@ def test_a_copied_profile_is_listed_and_shown(eisdiag):
 def test_help_imports_nothing_heavy():
     probe = "import sys, eisdiag_cli.main; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", probe], check=False).returncode == 0
+
+
+def test_a_typed_voltage_cannot_hide_a_shorted_cell(eisdiag):
+    write_table([lead_acid(voltage_v=10.5)], "a.csv")
+    result = eisdiag("diagnose", "a.csv", *AGM, "--voltage", 12.8, "--json").results[0]
+    assert (result["verdict"], result["voltage_v"]) == ("not-ready", 10.5)

@@ -8,7 +8,14 @@ from eisdiag.arrays import FloatArray
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag_classifiers.classes import ClassScheme
-from eisdiag_classifiers.methods import discriminant, network, subspace_knn
+from eisdiag_classifiers.methods import (
+    committee,
+    discriminant,
+    forest,
+    gaussian_process,
+    network,
+    subspace_knn,
+)
 from eisdiag_classifiers.samples import Samples
 
 
@@ -22,17 +29,25 @@ class Predictor(Protocol):
 class Method:
     fit: Callable[[Samples, ClassScheme], Predictor]
     classifies: bool
+    clamp_blind: int = 0  # how many of its first opinions no series resistance can move
 
 
 METHODS = {
-    "auto": Method(network.fit_regressor, classifies=False),
+    "auto": Method(committee.fit, classifies=False, clamp_blind=len(committee.CLAMP_BLIND)),
     "lda": Method(discriminant.fit_linear, classifies=True),
     "qda": Method(discriminant.fit_quadratic, classifies=True),
     "subspace-knn": Method(subspace_knn.fit, classifies=True),
     "neural-classifier": Method(network.fit_classifier, classifies=True),
     "neural-regressor": Method(network.fit_regressor, classifies=False),
 }
-STORED_CLASSES = (discriminant.Discriminant, subspace_knn.SubspaceKnn, network.Network)
+STORED_CLASSES = (
+    discriminant.Discriminant,
+    subspace_knn.SubspaceKnn,
+    network.Network,
+    committee.Committee,
+    forest.Forest,
+    gaussian_process.GaussianProcess,
+)
 
 
 def find_method(name: str) -> Method:

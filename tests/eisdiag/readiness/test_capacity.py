@@ -12,7 +12,7 @@ class Answers:
     def __init__(self, **estimate):
         self.answer = HealthEstimate(**estimate)
 
-    def estimate(self, spectra, *, average=False):
+    def estimate(self, spectra, **_options):
         self.asked = spectra
         return [self.answer] * len(spectra)
 
@@ -86,3 +86,23 @@ def test_the_model_gets_the_charge_that_the_voltage_shows():
     model = regressor(95)
     judged(model, lead_acid(voltage_v=12.55), battery_type=AGM)
     assert model.asked[0].soc_percent == pytest.approx(75)
+
+
+@pytest.mark.parametrize(
+    "conditions",
+    [
+        {"voltage_v": 10.4},
+        {"voltage_v": 12.1},
+        {"voltage_v": 14.4},
+        {"voltage_v": 12.5, "temperature_c": -40},
+        {"voltage_drift_v_per_min": -0.2},
+    ],
+)
+def test_a_12_v_block_keeps_its_voltage_checks_without_a_type(conditions):
+    assert judged(regressor(95), lead_acid(**conditions)).verdict not in ("ready", "watch")
+
+
+@pytest.mark.parametrize("voltage_v", [None, 3.3])
+def test_for_other_cells_the_model_alone_decides(voltage_v):
+    cell = lead_acid(voltage_v=voltage_v, soc_percent=5, temperature_c=None)
+    assert judged(regressor(95), cell).verdict == "ready"

@@ -80,3 +80,9 @@ def test_30_milliamperes_take_600_hours_to_drain_30_percent_of_60_ah():
     kind = AGM.model_copy(update={"capacity_ah": 60, "self_discharge_percent_per_day": 0})
     assert standby_days(100, None, kind, load_vehicle("car-12v")) == pytest.approx(600 / 24)
     assert standby_days(100, 50, kind, load_vehicle("car-12v")) == pytest.approx(300 / 24)
+
+
+def test_a_label_cannot_promise_more_than_the_resistance_allows():
+    boastful = AGM.model_copy(update={"cca_a": 1500})
+    # Even with no polarisation at all, 5.3 V across 4 mΩ at -18 °C is about 1030 A.
+    assert judged(lead_acid(), boastful).cranking.current_a < 1030

@@ -17,7 +17,7 @@ def test_a_printed_profile_reads_back_the_same(kind, path, encoding, tmp_path):
 
 def test_a_users_copy_wins_over_the_shipped_profile_and_is_never_overwritten():
     path = load_battery_type("agm-12v-9ah").save_as("agm-12v-9ah")
-    edited = path.read_text(encoding="utf-8").replace("watch_ratio = 1.25", "watch_ratio = 1.1")
+    edited = path.read_text(encoding="utf-8").replace("# watch_ratio = 1.25", "watch_ratio = 1.1")
     path.write_text(edited, encoding="utf-8")
     with pytest.raises(InputError, match="exists already"):
         load_battery_type("nato-6t").save_as("agm-12v-9ah")
@@ -84,3 +84,10 @@ def test_a_blocks_floor_in_a_24_v_vehicle_is_refused(tmp_path):
 @pytest.mark.parametrize(("volts", "soc"), [(12.65, 100), (12.45, 75), (12.24, 50), (12.06, 25)])
 def test_flooded_charge_follows_the_published_table(volts, soc):
     assert load_battery_type("flooded-12v-70ah").soc_at(volts, 25) == pytest.approx(soc)
+
+
+def test_a_copy_follows_a_change_of_chemistry():
+    path = load_battery_type("flooded-12v-70ah").save_as("mine")
+    edited = path.read_text(encoding="utf-8").replace('= "flooded"', '= "agm"')
+    path.write_text(edited, encoding="utf-8")
+    assert load_battery_type("mine").rest_voltage_at(100, 25) == pytest.approx(12.85)

@@ -148,3 +148,14 @@ def test_ready_needs_every_figure_in_range(wear, voltage, temperature, soc):
 def test_an_absurd_resistor_is_not_ready(ohm):
     resistor = Spectrum(QUICK_HZ, np.full(25, ohm), voltage_v=12.8, temperature_c=20)
     assert result(resistor)["verdict"] == "not-assessable"
+
+
+def test_an_extreme_reading_questions_the_type_and_the_unit():
+    assert "battery type" in result(lead_acid(wear=4.4))["advice"][0]
+    in_milliohm = result(lead_acid(wear=1000), vehicle=load_vehicle("car-12v"))
+    assert (in_milliohm["verdict"], "ohms" in in_milliohm["advice"][0]) == ("not-assessable", True)
+
+
+def test_an_empty_battery_is_only_told_to_charge():
+    judged = result(lead_acid(voltage_v=11.3), recently_charged=True)
+    assert judged["advice"] == ["Charge it, let it rest 8 hours and retest."]

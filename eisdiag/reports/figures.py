@@ -1,0 +1,45 @@
+"""One look for every figure, and one way to write it."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from eisdiag.errors import InputError
+from eisdiag.files import replacing
+from eisdiag.language import _
+
+SUFFIXES = (".pdf", ".png", ".svg")
+BLUE, GREY, RED = "#1f5fa8", "#6b7280", "#c62828"
+
+
+def check_figure_name(path: Path) -> None:
+    if path.suffix.lower() not in SUFFIXES:
+        message = _("{path}: end the name in .pdf, .png or .svg.")
+        raise InputError(message.format(path=path))
+
+
+@contextmanager
+def drawing(path: Path, width_in: float, height_in: float) -> Iterator[Figure]:
+    """Yields a figure, and writes it when the block ends."""
+    check_figure_name(path)
+    style = {
+        "text.parse_math": False,  # a $ in a battery's id is just text
+        "font.size": 9.0,
+        "axes.titlesize": 10.0,
+        "axes.titleweight": "bold",
+        "axes.titlelocation": "left",
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "legend.frameon": False,
+        "pdf.fonttype": 42,
+    }
+    with rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type, unused-ignore]
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure((width_in, height_in), layout="constrained")
+        yield figure
+        with replacing(path) as scratch:
+            figure.savefig(scratch, dpi=130)
