@@ -1,5 +1,7 @@
 """Spectra with known answers, for tests in every folder."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from eisdiag.spectrum import Spectrum
@@ -40,3 +42,12 @@ def labelled_cells(batteries=12, spectra=4, *, seed=0, frequency_hz=QUICK_HZ, sc
                 )
             )
     return cells
+
+
+def shuffled(cells, seed=0):
+    """The same spectra, with the labels swapped between batteries."""
+    labels = {cell.battery_id: cell.soh_percent for cell in cells}
+    swapped = dict(
+        zip(labels, np.random.default_rng(seed).permutation([*labels.values()]), strict=True)
+    )
+    return [replace(cell, soh_percent=float(swapped[cell.battery_id])) for cell in cells]

@@ -20,7 +20,7 @@ from eisdiag_classifiers.prediction import Prediction
 from eisdiag_classifiers.samples import battery_weights
 
 SHARES = np.linspace(0, 1, 11)
-FADING_POINTS = (5.0, 10.0, 20.0, 40.0, 80.0)
+FADING_POINTS = (5.0, 10.0, 20.0, 40.0, 80.0, 1000.0)
 TESTS_TRIED_PER_BATTERY = 4
 # Capacity does not grow back, beyond the scatter of a test.
 MOST_RECOVERY_POINTS = 2.0

@@ -26,7 +26,10 @@ def half_width(errors: FloatArray, battery: IntArray) -> float:
     if not count:
         return prior
     weights = battery_weights(battery)
-    seen = float(np.quantile(np.abs(errors), COVERAGE, weights=weights, method="inverted_cdf"))
+    # Conformal prediction adds 1/count to the level for one error a battery. Each has a spread of
+    # errors here, which smooths the quantile, so half of that step is taken.
+    level = min(COVERAGE * (1 + 0.5 / count), 1)
+    seen = float(np.quantile(np.abs(errors), level, weights=weights, method="inverted_cdf"))
     blended = np.sqrt((count * seen**2 + missing * prior**2) / (count + missing))
     return max(seen, float(blended), LEAST_HALF_WIDTH_POINTS)
 

@@ -1,7 +1,7 @@
 """What a lab should do next: how many more capacity tests, on which batteries, over what band."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -82,13 +82,11 @@ def plan(
     folds = battery_folds(data.samples, CURVE_FOLDS)
     most = data.samples.batteries - max(data.samples.select(fold).batteries for fold in folds)
     counts = sorted({max(round(share * most), 1) for share in FLEET_SHARES})
-    jobs = [partial(train, data.within((hz, high_hz)), method, scheme) for hz in lows_hz]
-    results = run_all(
-        lambda job: job(),
-        [*jobs, *(partial(_error_with, data, method, scheme, folds, count) for count in counts)],
-        workers,
-        on_progress,
-    )
+    jobs: list[Callable[[], SohModel | float]] = [
+        *(partial(train, data.within((hz, high_hz)), method, scheme) for hz in lows_hz),
+        *(partial(_error_with, data, method, scheme, folds, count) for count in counts),
+    ]
+    results = run_all(lambda job: job(), jobs, workers, on_progress)
     models = [result for result in results if isinstance(result, SohModel)]
     errors = [result for result in results if isinstance(result, float)]
     return Plan(

@@ -1,22 +1,12 @@
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 import eisdiag
 from eisdiag_classifiers import evaluate, prepare, train
 from eisdiag_classifiers.methods import METHODS
 from eisdiag_classifiers.training import cautions
-from tests.support import labelled_cells
-
-
-def shuffled(cells, seed=0):
-    """The same spectra, with the labels swapped between batteries."""
-    labels = {cell.battery_id: cell.soh_percent for cell in cells}
-    swapped = dict(
-        zip(labels, np.random.default_rng(seed).permutation([*labels.values()]), strict=True)
-    )
-    return [replace(cell, soh_percent=float(swapped[cell.battery_id])) for cell in cells]
+from tests.support import labelled_cells, shuffled
 
 
 def test_the_baseline_is_the_mean_of_the_other_batteries_whatever_their_counts():
