@@ -135,6 +135,13 @@ class BatteryType(Profile):
         "the clamps are suspected first.",
     )
 
+    string_mismatch_v: float = Field(
+        0.2, gt=0, description="A block this far below the best of its string does not match."
+    )
+    string_mismatch_ratio: float = Field(
+        1.2, gt=1, description="Nor does one with this many times its resistance."
+    )
+
     cranking_uncertainty: float = Field(
         0.2, ge=0, lt=1, description="Half-width of the cranking estimate's undecided band."
     )

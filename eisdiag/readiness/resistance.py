@@ -83,6 +83,14 @@ def judge_resistance(
     if resistance.ratio >= kind.watch_ratio:
         return [_too_high(resistance, reading, kind, situation.clamps_checked, temperature_c)]
     findings = [Finding("resistance-normal", Verdict.READY, reading)]
+    baseline_ohm = situation.baseline_resistance_ohm if situation.blocks == 1 else None
+    if baseline_ohm and resistance.corrected_ohm >= kind.watch_ratio * baseline_ohm:
+        reason = _("It has risen by {percent:.0f} % since this battery's early tests.")
+        advice = _("Clean the clamps and retest. If it stays high, plan a capacity test.")
+        percent = 100 * (resistance.corrected_ohm / baseline_ohm - 1)
+        findings.append(
+            Finding("resistance-risen", Verdict.WATCH, reason.format(percent=percent), advice)
+        )
     if _weakest_block_ratio(resistance.ratio, situation.blocks) >= kind.watch_ratio:
         reason = _("One worn block beside healthy neighbours would give the same reading.")
         advice = _("Take off the links and test each block alone.")

@@ -22,6 +22,7 @@ class Situation:
     parallel_blocks: int | None = None  # measured together; 1 is a block known to be alone
     recently_charged: bool = False
     clamps_checked: bool = False  # a retest on cleaned clamps, so a high reading stands
+    baseline_resistance_ohm: float | None = None  # its own earlier reading, corrected
 
     def __post_init__(self) -> None:
         if not LOWEST_SOH_LIMIT_PERCENT <= self.soh_limit <= 100:

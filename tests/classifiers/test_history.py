@@ -18,7 +18,14 @@ def ageing_cells(batteries, seed):
         offset = rng.normal(0, 4)
         life = labelled_cells(6, 1, seed=100 * seed + number, scatter=0.003)[::-1]
         cells += [
-            replace(cell, battery_id=f"B{number}", cycle=age, soh_percent=cell.soh_percent + offset)
+            replace(
+                cell,
+                battery_id=f"B{number}",
+                cycle=age,
+                soc_percent=80,
+                temperature_c=20,
+                soh_percent=cell.soh_percent + offset,
+            )
             for age, cell in enumerate(life)
         ]
     return cells

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eisdiag import Situation, Spectrum, diagnose, load_battery_type, load_vehicle
+from eisdiag.readiness.string import mismatches
 from eisdiag.simulation import Battery
 from tests.support import QUICK_HZ, lead_acid
 
@@ -159,3 +160,20 @@ def test_an_extreme_reading_questions_the_type_and_the_unit():
 def test_an_empty_battery_is_only_told_to_charge():
     judged = result(lead_acid(voltage_v=11.3), recently_charged=True)
     assert judged["advice"] == ["Charge it, let it rest 8 hours and retest."]
+
+
+def test_a_rise_over_its_own_baseline_is_watched_even_within_the_rating():
+    assert result(lead_acid(wear=1.15), baseline_resistance_ohm=0.0035)["verdict"] == "watch"
+    assert result(lead_acid(wear=1.15), baseline_resistance_ohm=0.004)["verdict"] == "ready"
+
+
+def test_blocks_of_a_string_that_do_not_match_are_named():
+    blocks = [
+        lead_acid(battery_id="sound"),
+        lead_acid(battery_id="low", voltage_v=12.6),
+        lead_acid(battery_id="worn", wear=1.3),
+    ]
+    low, worn = mismatches(diagnose(blocks, Situation(battery_type=AGM)), AGM)
+    assert low.startswith("low rests 0.25 V below sound")
+    assert worn.startswith("worn has 30 % more resistance")
+    assert mismatches(diagnose([blocks[0], lead_acid(wear=1.1)]), None) == []
