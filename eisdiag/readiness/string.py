@@ -15,12 +15,12 @@ def mismatches(string: Sequence[Diagnosis], kind: BatteryType | None) -> list[st
     ohms = [(it.resistance_ohm, _name(it)) for it in string if it.resistance_ohm]
     sentences = []
     for voltage_v, name in volts:
-        best_v, best = max(volts)
+        best_v, best = max(volts, key=lambda reading: reading[0])
         if best_v - voltage_v > kind.string_mismatch_v:
             sentence = _("{name} rests {volts:.2f} V below {best}. Charge the blocks one by one.")
             sentences.append(sentence.format(name=name, volts=best_v - voltage_v, best=best))
     for resistance_ohm, name in ohms:
-        best_ohm, best = min(ohms)
+        best_ohm, best = min(ohms, key=lambda reading: reading[0])
         if resistance_ohm > kind.string_mismatch_ratio * best_ohm > 0:
             sentence = _(
                 "{name} has {percent:.0f} % more resistance than {best}. Do not pair unlike blocks."
