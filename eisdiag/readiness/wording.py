@@ -1,5 +1,7 @@
 """A diagnosis in words, the same on every screen and page."""
 
+import re
+
 from eisdiag.language import _
 from eisdiag.readiness.charge import whole_percent
 from eisdiag.readiness.findings import Verdict
@@ -24,6 +26,11 @@ def simulated_mark(diagnosis: Diagnosis) -> str:
 
 def class_word(category: str) -> str:
     return {"good": _("good"), "used": _("used"), "damaged": _("damaged")}[category]
+
+
+def without_flags(text: str) -> str:
+    """For a window or a page: "(--soc)" goes, and "(--parallel; 1 if so)" becomes "(1 if so)"."""
+    return re.sub(r"\(--[a-z-]+; ", "(", re.sub(r" \(--[a-z-]+\)", "", text))
 
 
 def figures(diagnosis: Diagnosis) -> list[tuple[str, str]]:
