@@ -1,4 +1,4 @@
-"""Tables as CSV files that are safe to open in a spreadsheet."""
+"""Tables as CSV or XLSX files that are safe to open in a spreadsheet."""
 
 import csv
 import math
@@ -11,13 +11,19 @@ import numpy as np
 
 from eisdiag.errors import InputError
 from eisdiag.files import replacing
-from eisdiag.formats import limits
+from eisdiag.formats import limits, workbook
 from eisdiag.formats.cells import CellError, appearance, protect
 from eisdiag.formats.conditions import PERCENTAGES, RANGES, looks_like_fraction, plausible
 from eisdiag.formats.native import REQUIRED, UNCERTAINTY
 from eisdiag.language import _
 from eisdiag.spectrum import Spectrum
 
+# Names that promise a format which is not written here.
+_MISLEADING = {
+    *(".xls", ".xlsb", ".xlsm", ".ods", ".numbers", ".tsv", ".parquet"),
+    *(".pdf", ".doc", ".docx", ".odt", ".rtf", ".htm", ".html", ".xml", ".json", ".toml"),
+    *(".png", ".jpg", ".jpeg", ".svg", ".zip", ".gz", ".db", ".sqlite", ".sqlite3"),
+}
 _DRIFT = "voltage_drift_v_per_min"
 _ALWAYS = (
     "battery_id",
@@ -30,6 +36,9 @@ _ALWAYS = (
 
 def write_table(spectra: Iterable[Spectrum], path: str | Path) -> None:
     """Write the spectrum table, whole or not at all. `read` gives the same spectra back."""
+    if Path(path).suffix.lower() in {*_MISLEADING, ".xlsx"}:
+        problem = _("{path}: spectra are written as CSV. End the name in .csv.")
+        raise InputError(problem.format(path=path))
     spectra = list(spectra)
     _check_readable(spectra, path)
     labels = _labels(spectra)
@@ -49,8 +58,30 @@ def write_table(spectra: Iterable[Spectrum], path: str | Path) -> None:
 
 
 def write_rows(rows: Sequence[Mapping[str, object]], path: str | Path) -> None:
-    """Write results, one row each, with a column for every key. None is an empty cell."""
+    """Write results, one row each, with a column for every key. None is an empty cell.
+
+    A name that ends in .xlsx gives an Excel workbook, any other CSV.
+    """
+    suffix = Path(path).suffix.lower()
+    if suffix in _MISLEADING:
+        problem = _("{path}: a table is written as CSV or XLSX. End the name in .csv or .xlsx.")
+        raise InputError(problem.format(path=path))
     keys = list(dict.fromkeys(key for row in rows for key in row))
+    (_write_workbook if suffix == ".xlsx" else _write_csv)(keys, rows, path)
+
+
+def _write_workbook(
+    keys: list[str], rows: Sequence[Mapping[str, object]], path: str | Path
+) -> None:
+    cells = [[_typed_cell(row.get(key)) for key in keys] for row in rows]
+    if not workbook.fits(keys, cells):
+        problem = _("{path}: too many rows or too long a text for Excel. End the name in .csv.")
+        raise InputError(problem.format(path=path))
+    with replacing(path) as scratch:
+        scratch.write_bytes(workbook.workbook_bytes(keys, cells))
+
+
+def _write_csv(keys: list[str], rows: Sequence[Mapping[str, object]], path: str | Path) -> None:
     headings = [protect(key) for key in keys]
     cells = [[_cell(row.get(key)) for key in keys] for row in rows]
     is_ascii = all(cell.isascii() for row in [headings, *cells] for cell in row)
@@ -120,6 +151,16 @@ def _rows(spectrum: Spectrum, label: list[str], uncertain: bool) -> Iterator[lis
 def _cell(value: object) -> str:
     text = _text(value)
     return text if isinstance(value, Real) else protect(text)
+
+
+def _typed_cell(value: object) -> workbook.Cell:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, int | float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, datetime) and value.year > 1970:  # Excel and Windows fail on older dates
+        return value
+    return _text(value).encode("utf-8", "backslashreplace").decode("utf-8")
 
 
 def _text(value: object) -> str:
