@@ -1,0 +1,93 @@
+"""Colours and the style sheet. Sizes are logical pixels, which Qt scales on dense screens."""
+
+from pathlib import Path
+
+from eisdiag.readiness import Verdict
+
+INK, MUTED, LINE, PAGE, PAPER = "#16202c", "#566273", "#c9d1db", "#eceff3", "#ffffff"
+NAVY, BLUE, RED, AMBER, GREEN = "#14273d", "#1f5fa8", "#c62828", "#ffc21a", "#17803d"
+SERIES = (BLUE, "#d9730d", "#7b3fa0", "#0f8b8d", "#a3324f", "#6b7280")
+# Background and lettering.
+VERDICT_COLOURS = {
+    Verdict.READY: (GREEN, PAPER),
+    Verdict.WATCH: (AMBER, INK),
+    Verdict.CHARGE_AND_RETEST: (BLUE, PAPER),
+    Verdict.NOT_READY: (RED, PAPER),
+    Verdict.NOT_ASSESSABLE: ("#59626e", PAPER),
+}
+
+_ARROW = (Path(__file__).parent / "arrow.svg").as_posix()
+
+STYLE_SHEET = f"""
+QWidget {{ color: {INK}; font-size: 14px; }}
+QMainWindow, QDialog, QWidget[role=page] {{ background: {PAGE}; }}
+QWidget:disabled {{ color: #8a94a1; }}
+QToolTip, QMenu {{ background: {PAPER}; color: {INK}; border: 1px solid {LINE}; }}
+
+QWidget[role=frame] {{ background: {NAVY}; }}
+QTabWidget::pane {{ border: 0; }}
+QTabBar {{ font-size: 16px; font-weight: bold; outline: 0; }}
+QTabBar::tab {{ color: #c6d2e0; background: {NAVY}; height: 46px; padding: 0 20px; }}
+QTabBar::tab:hover {{ background: #223c5a; }}
+QTabBar::tab:selected {{ color: {INK}; background: {PAGE}; }}
+QTabBar::tab:selected:focus {{ color: {BLUE}; background: #d9e7f8; }}
+
+QFrame[role=card] {{ background: {PAPER}; border: 1px solid {LINE}; border-radius: 8px; }}
+QScrollArea, QWidget[role=scrolled] {{ background: transparent; border: 0; }}
+QLabel[role=title] {{ font-size: 22px; font-weight: bold; }}
+QLabel[role=heading] {{ font-size: 16px; font-weight: bold; }}
+QLabel[role=strong] {{ font-weight: bold; }}
+QLabel[role=muted] {{ color: {MUTED}; font-size: 13px; }}
+QLabel[role=huge] {{ font-size: 44px; font-weight: bold; }}
+QLabel[role=mark] {{ background: #ede2f8; color: #55247d; font-size: 13px; font-weight: bold;
+    border-radius: 4px; padding: 3px 8px; }}
+QLabel[role=warning] {{ background: #fff3cd; border: 1px solid #e0b100; border-radius: 6px;
+    padding: 6px 10px; }}
+QLabel[role=brand] {{ color: #c6d2e0; font-weight: bold; min-height: 46px; padding: 0 16px; }}
+QFrame[role=error] {{ background: #fde3e1; border-bottom: 3px solid {RED}; }}
+QFrame[role=notice] {{ background: #e1f3e6; border-bottom: 3px solid {GREEN}; }}
+
+QPushButton {{ background: {PAPER}; border: 2px solid {LINE}; border-radius: 7px;
+    min-height: 40px; padding: 0 14px; font-weight: bold; outline: 0; }}
+QPushButton:hover, QPushButton:pressed {{ background: #e3ecf7; }}
+QPushButton:checked, QPushButton[role=primary] {{ background: {BLUE}; border-color: {BLUE};
+    color: {PAPER}; }}
+QPushButton[role=choice] {{ padding: 0 6px; }}
+QPushButton[role=start], QPushButton[role=stop] {{ color: {PAPER}; font-size: 26px;
+    min-height: 60px; padding: 0 32px; border: 4px solid transparent; }}
+QPushButton[role=start] {{ background: {NAVY}; }}
+QPushButton[role=stop] {{ background: {RED}; }}
+QPushButton:focus {{ border-color: #f08c00; }}
+QPushButton:disabled {{ background: #e2e6eb; border-color: #e2e6eb; color: #8a94a1; }}
+
+QLineEdit, QComboBox {{ background: {PAPER}; border: 2px solid {LINE}; border-radius: 6px;
+    min-height: 40px; padding: 0 8px; font-size: 15px; placeholder-text-color: #76818f;
+    selection-background-color: {BLUE}; selection-color: {PAPER}; }}
+QPlainTextEdit {{ background: {PAPER}; border: 2px solid {LINE}; border-radius: 6px; }}
+QLineEdit[role=id] {{ font-size: 20px; font-weight: bold; min-height: 46px; }}
+QLineEdit:focus, QComboBox:focus, QPlainTextEdit:focus {{ border-color: #f08c00; }}
+QLineEdit:disabled, QComboBox:disabled {{ background: #f3f5f7; }}
+QComboBox QLineEdit {{ border: 0; padding: 0; min-height: 0; }}
+QComboBox {{ combobox-popup: 0; }}
+QComboBox::drop-down {{ border: 0; width: 36px; }}
+QComboBox::down-arrow {{ image: url("{_ARROW}"); width: 14px; height: 14px; }}
+QAbstractItemView {{ background: {PAPER}; selection-background-color: #d2e3f7;
+    selection-color: {INK}; outline: 0; }}
+QComboBox QAbstractItemView::item {{ min-height: 40px; }}
+
+QTableView {{ border: 2px solid {LINE}; border-radius: 4px; alternate-background-color: #f6f8fa; }}
+QTableView:focus {{ border-color: #f08c00; }}
+QHeaderView {{ background: #e2e7ee; }}
+QHeaderView::section {{ background: #e2e7ee; border: 0; padding: 8px; font-weight: bold; }}
+QProgressBar {{ background: #d8dee6; border: 0; border-radius: 7px; min-height: 14px;
+    max-height: 14px; }}
+QProgressBar::chunk {{ background: {BLUE}; border-radius: 7px; }}
+QScrollBar {{ background: #eef1f5; border: 0; }}
+QScrollBar:vertical {{ width: 16px; }}
+QScrollBar:horizontal {{ height: 16px; }}
+QScrollBar::handle {{ background: #a9b4c2; border-radius: 6px; margin: 2px; }}
+QScrollBar::handle:vertical {{ min-height: 40px; }}
+QScrollBar::handle:horizontal {{ min-width: 40px; }}
+QScrollBar::add-line, QScrollBar::sub-line {{ width: 0; height: 0; }}
+QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
+"""

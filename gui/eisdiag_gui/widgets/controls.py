@@ -1,0 +1,175 @@
+"""Labels, buttons and inputs. A `role` picks a look from the theme; a `name` finds the widget."""
+
+import math
+import sys
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import (
+    QComboBox,
+    QHBoxLayout,
+    QLabel,
+    QLineEdit,
+    QListView,
+    QProgressBar,
+    QPushButton,
+    QWidget,
+)
+
+from eisdiag.errors import InputError
+from eisdiag.language import _
+
+Action = Callable[[], object]
+
+
+def guarded(action: Action) -> Callable[..., None]:
+    """A slot that drops the signal's arguments and hands any error to the window's hook."""
+
+    def slot(*arguments: object) -> None:
+        try:
+            action()
+        except Exception as error:
+            sys.excepthook(type(error), error, error.__traceback__)
+
+    return slot
+
+
+def label(text: str = "", role: str = "", *, wrap: bool = False, name: str = "") -> QLabel:
+    """Roles: title, heading, strong, muted, huge, mark (for "simulated"), warning."""
+    widget = QLabel()
+    widget.setTextFormat(Qt.TextFormat.PlainText)
+    widget.setText(text)
+    widget.setWordWrap(wrap)
+    if wrap:
+        widget.setMinimumWidth(40)  # or one long word would widen the window
+    _mark(widget, role, name)
+    return widget
+
+
+def button(text: str, on_press: Action, role: str = "", *, name: str = "") -> QPushButton:
+    """Roles: primary, start, stop. Enter presses it, as Space does."""
+    widget = QPushButton(text.replace("&", "&&"))
+    widget.setAutoDefault(True)
+    widget.clicked.connect(guarded(on_press))
+    _mark(widget, role, name)
+    return widget
+
+
+def entry(
+    text: str = "",
+    placeholder: str = "",
+    *,
+    on_change: Callable[[str], object] | None = None,
+    on_enter: Action | None = None,
+    role: str = "",
+    name: str = "",
+) -> QLineEdit:
+    widget = QLineEdit(text)
+    widget.setPlaceholderText(placeholder)
+    widget.setMaxLength(500)
+    if on_change:
+        widget.textEdited.connect(guarded(lambda: on_change(widget.text())))
+    if on_enter:
+        widget.returnPressed.connect(guarded(on_enter))
+    _mark(widget, role, name)
+    return widget
+
+
+def number_from(text: str, what: str) -> float | None:
+    """A typed number, with a decimal point or comma; None if nothing was typed."""
+    if not text.strip():
+        return None
+    try:
+        number = float(text.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        message = _('{what}: "{text}" is not a number. Type digits only, without a unit.')
+        raise InputError(message.format(what=what, text=text.strip()))
+    return number
+
+
+def progress_bar() -> QProgressBar:
+    """Runs from 0 to 1000."""
+    widget = QProgressBar()
+    widget.setRange(0, 1000)
+    widget.setTextVisible(False)
+    return widget
+
+
+class Select(QComboBox):
+    """A drop-down list. `options` maps each value to its words."""
+
+    def __init__(
+        self,
+        options: Mapping[Any, str],
+        value: object = None,
+        on_change: Callable[[Any], object] | None = None,
+        *,
+        name: str = "",
+    ) -> None:
+        super().__init__()
+        self.setView(QListView())  # the style's own list ignores the theme's row height
+        self.setSizeAdjustPolicy(self.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(8)
+        self.set_options(options, value)
+        if on_change:
+            self.activated.connect(guarded(lambda: on_change(self.value)))
+        self.setObjectName(name)
+
+    def set_options(self, options: Mapping[Any, str], value: object = None) -> None:
+        self._values = list(options)
+        self.clear()
+        self.addItems(list(options.values()))
+        self.set_value(value)
+
+    def set_value(self, value: object) -> None:
+        if value in self._values:
+            self.setCurrentIndex(self._values.index(value))
+
+    @property
+    def value(self) -> Any:
+        index = self.currentIndex()
+        return self._values[index] if 0 <= index < len(self._values) else None
+
+
+class Choice(QWidget):
+    """A row of large buttons, of which at most one is down: an answer in one tap."""
+
+    def __init__(
+        self,
+        options: Mapping[Any, str],
+        value: object = None,
+        on_change: Callable[[Any], object] | None = None,
+        *,
+        name: str = "",
+    ) -> None:
+        super().__init__()
+        self.setObjectName(name)
+        self._on_change = on_change
+        self.buttons: dict[Any, QPushButton] = {}
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(6)
+        for option, words in options.items():
+            self.buttons[option] = button(words, partial(self._choose, option), "choice")
+            self.buttons[option].setCheckable(True)
+            layout.addWidget(self.buttons[option])
+        self.set_value(value)
+
+    def set_value(self, value: object) -> None:
+        self.value: Any = value
+        for option, widget in self.buttons.items():
+            widget.setChecked(option == value)
+
+    def _choose(self, value: object) -> None:
+        self.set_value(value)
+        if self._on_change:
+            self._on_change(value)
+
+
+def _mark(widget: QWidget, role: str, name: str) -> None:
+    widget.setProperty("role", role)
+    widget.setObjectName(name)

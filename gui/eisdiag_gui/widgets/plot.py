@@ -1,0 +1,68 @@
+"""A pyqtgraph plot in the window's look."""
+
+from html import escape
+from typing import Any
+
+import pyqtgraph as pg
+from numpy.typing import ArrayLike
+from PySide6.QtCore import Qt
+
+from eisdiag_gui import theme
+
+
+class Plot(pg.PlotWidget):  # type: ignore[misc]
+    """With `dates`, x is in seconds since 1970. pyqtgraph reads HTML, so names are escaped."""
+
+    def __init__(
+        self,
+        x_label: str,
+        y_label: str,
+        *,
+        equal_axes: bool = False,
+        log_x: bool = False,
+        dates: bool = False,
+        name: str = "",
+    ) -> None:
+        axes = {"bottom": pg.DateAxisItem()} if dates else None
+        super().__init__(background=theme.PAPER, axisItems=axes, enableMenu=False)
+        self.setObjectName(name)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setMinimumSize(200, 120)
+        for side, words in (("bottom", x_label), ("left", y_label)):
+            axis = self.getAxis(side)
+            axis.enableAutoSIPrefix(False)
+            axis.setPen(theme.MUTED)
+            axis.setTextPen(theme.MUTED)
+            axis.setStyle(maxTickLevel=1)
+            axis.setLabel(escape(words), color=theme.MUTED)
+        self.showGrid(x=True, y=True, alpha=0.15)
+        self.setLogMode(x=log_x)
+        self.setAspectLocked(equal_axes)
+        self.setMouseEnabled(x=False, y=False)
+        self.hideButtons()
+        self.addLegend(labelTextColor=theme.INK, brush=pg.mkBrush(255, 255, 255, 210))
+
+    def draw(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        colour: str = theme.BLUE,
+        legend: str = "",
+        *,
+        line: bool = True,
+        points: bool = False,
+        dashed: bool = False,
+    ) -> Any:
+        """Add a curve and return it. `clear()` removes them all."""
+        style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
+        return self.plot(
+            x,
+            y,
+            name=escape(legend) or None,
+            pen=pg.mkPen(colour, width=2, style=style) if line else None,
+            symbol="o" if points else None,
+            symbolSize=7,
+            symbolBrush=colour,
+            symbolPen=None,
+            antialias=True,
+        )

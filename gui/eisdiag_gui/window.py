@@ -1,0 +1,169 @@
+"""The window around the tabs, and its event loop."""
+
+import gc
+import sys
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+
+import FreeSimpleGUIQt as sg
+from PySide6.QtCore import QEvent, QLocale, Qt
+from PySide6.QtGui import QKeySequence, QShortcut
+from PySide6.QtWidgets import QApplication, QMainWindow, QTabWidget, QWidget
+
+from eisdiag.errors import EisdiagError
+from eisdiag.language import _, current_language, set_language
+from eisdiag.settings import Settings, load_settings
+from eisdiag_gui import theme
+from eisdiag_gui.app import App, Tab
+from eisdiag_gui.tabs import tab_table
+from eisdiag_gui.widgets import clear, column, guarded, label
+from eisdiag_gui.widgets.banner import Banner
+
+SIZE = (1366, 700)  # what a title bar and a task bar leave of 1366 x 768
+STEP_MS = 40
+
+
+class Window:
+    """Open from its making until `close`. `step` runs it for a moment, `run` until it is shut."""
+
+    def __init__(self, folder: Path, *, demo: bool = False) -> None:
+        settings, unreadable = _settings_in(folder)
+        set_language(settings.language)
+        self.app = App(self, folder, settings, demo)
+        self.tabs: dict[str, Tab] = {}
+        self._built: set[str] = set()
+        self._language = ""
+        self._open()
+        self._outer_hook = sys.excepthook
+        sys.excepthook = lambda kind, error, traceback: self.app.fail(error)
+        # A collection that starts in a job's thread would destroy widgets there, which crashes Qt.
+        gc.disable()
+        self._follow_settings()
+        if unreadable:
+            self.app.fail(unreadable)
+
+    def _open(self) -> None:
+        if QApplication.instance() is None:
+            sg.Window.QTApplication = QApplication(["eisdiag"])
+            sg.Window.QTApplication.setStyle("Fusion")
+            sg.Window.QTApplication.styleHints().setColorScheme(Qt.ColorScheme.Light)
+        sg.theme("SystemDefaultForReal")
+        group = sg.TabGroup([[sg.Tab(name, [[]]) for name in tab_table()]])
+        self._window = sg.Window("eisdiag", [[group]], size=SIZE, finalize=True)
+        self.widget: QMainWindow = self._window.QT_QMainWindow
+        self._group: QTabWidget = group.Widget
+        self.banner = Banner()
+        self._brand = label(role="brand")
+        self._group.setCornerWidget(self._brand)
+        self._pages = {name: column(margin=12) for name in tab_table()}
+        self._restyle()
+        self._group.currentChanged.connect(guarded(self._on_switch))
+        QShortcut(QKeySequence("Esc"), self.widget).activated.connect(self.banner.dismiss)
+        for place, name in enumerate(self._pages, start=1):
+            shortcut = QShortcut(QKeySequence(f"Ctrl+{place}"), self.widget)
+            shortcut.activated.connect(guarded(partial(self.show_tab, name)))
+        room = self.widget.screen().availableGeometry()
+        if QApplication.platformName() != "offscreen" and room.width() <= SIZE[0]:
+            self.widget.showMaximized()
+
+    def _restyle(self) -> None:
+        """FreeSimpleGUIQt's rows do not stretch, and its own style sheets would beat the theme."""
+        self._group.setStyleSheet("")
+        self._group.clear()
+        for page in self._pages.values():
+            page.setProperty("role", "page")
+            self._group.addTab(page, "")
+        frame = column((self._group, 1), self.banner, gap=0)
+        frame.setProperty("role", "frame")
+        self._unused = self.widget.takeCentralWidget()
+        self.widget.setCentralWidget(frame)
+        self.widget.setContentsMargins(0, 0, 0, 0)
+        self.widget.setStyleSheet(theme.STYLE_SHEET)
+        frame.show()
+        self.widget.activateWindow()
+
+    @property
+    def current_tab(self) -> str:
+        return list(self._pages)[self._group.currentIndex()]
+
+    @property
+    def page(self) -> QWidget:
+        return self._pages[self.current_tab]
+
+    def show_tab(self, name: str) -> None:
+        if name == self.current_tab:
+            self.refresh()
+        else:
+            self._group.setCurrentWidget(self._pages[name])
+
+    def say(self, message: str, role: str) -> None:
+        self.banner.say(message, role)
+
+    def refresh(self) -> None:
+        name = self.current_tab
+        if name not in self.tabs:
+            module = import_module(f"eisdiag_gui.tabs.{name}")
+            self.tabs[name] = getattr(module, tab_table()[name][0])(self.app)
+        if name not in self._built:
+            clear(self.page, self.tabs[name].build())
+            self._built.add(name)
+        self.tabs[name].refresh()
+
+    def _on_switch(self) -> None:
+        self.banner.dismiss()
+        self.refresh()
+
+    def _follow_settings(self) -> None:
+        settings = self.app.settings
+        demo = _("DEMO: simulated batteries")
+        self._brand.setText(demo if self.app.demo else settings.name[:30] or "eisdiag")
+        if settings.language == self._language:
+            return
+        self._language = settings.language
+        set_language(settings.language)
+        QLocale.setDefault(QLocale(current_language()))
+        self._brand.setText(_("DEMO: simulated batteries") if self.app.demo else self._brand.text())
+        for place, (_class_name, title) in enumerate(tab_table().values()):
+            self._group.setTabText(place, title)
+        self._built.clear()  # the old widgets stay until then, for jobs that still report to them
+        guarded(self.refresh)()
+
+    def step(self, wait_ms: int = STEP_MS) -> bool:
+        """Handle input and the jobs' news. False once the user has shut the window."""
+        if not self._window.TKrootDestroyed:
+            self._window.read(timeout=wait_ms)
+        if self._window.TKrootDestroyed:
+            return False
+        self.app.jobs.deliver()
+        self._follow_settings()
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+        _collect_garbage()
+        return True
+
+    def run(self) -> None:
+        try:
+            while self.step():
+                pass
+        finally:
+            self.close()
+
+    def close(self) -> None:
+        """Stops every job, which switches the excitation off."""
+        self._window.close()
+        self.app.jobs.close()
+        sys.excepthook = self._outer_hook
+        gc.enable()
+
+
+def _settings_in(folder: Path) -> tuple[Settings, EisdiagError | None]:
+    try:
+        return load_settings(folder), None
+    except EisdiagError as error:
+        return Settings.model_validate({}), error
+
+
+def _collect_garbage() -> None:
+    young, middle, old = gc.get_count()
+    if young > 5000:
+        gc.collect(2 if old > 10 else 1 if middle > 10 else 0)

@@ -1,0 +1,77 @@
+import threading
+
+import pytest
+
+from eisdiag.errors import InputError
+from eisdiag.readiness import Verdict
+from eisdiag_gui import widgets
+from eisdiag_gui.jobs import Job
+
+
+def test_a_job_reports_and_ends_in_the_windows_thread(gui):
+    heard = []
+
+    def work(job):
+        job.report("half")
+        return threading.current_thread()
+
+    def hear(news):
+        heard.append((news, threading.current_thread()))
+
+    gui.app.jobs.start(work, hear, on_progress=hear)
+    gui.settle()
+    (progress, first), (worker, second) = heard
+    assert progress == "half"
+    assert first is second is threading.main_thread() is not worker
+
+
+def test_reports_that_nobody_fetches_do_not_pile_up():
+    job = Job()
+    for count in range(1000):
+        job.report(count)
+    assert list(job._latest) == [999]
+
+
+def test_an_error_in_a_job_or_a_button_reaches_the_banner(gui):
+    def refuse(*job):
+        raise InputError("Give the type (--battery-type).")
+
+    gui.app.jobs.start(refuse, print)
+    gui.settle()
+    assert gui.banner == "Give the type."
+    gui.press("Esc")
+    assert not gui.banner
+    widgets.button("Go", refuse).click()
+    assert gui.banner == "Give the type."
+
+
+def test_shared_widgets_keep_text_as_text(gui):
+    opened = []
+    table = widgets.Table(["Battery", "Verdict"], on_open=opened.append, name="table")
+    table.set_rows([("<b>A</b>", verdict) for verdict in Verdict])
+    plot = widgets.Plot("x", "y")
+    plot.draw([1, 2], [3, 4], legend="<b>A</b>", points=True)
+    badges = widgets.row(*map(widgets.VerdictBadge, Verdict))
+    inputs = widgets.row(widgets.entry(name="entry"), widgets.Select({1: "<b>A</b>"}))
+    widgets.clear(gui.window.page, badges, inputs, widgets.row(table, plot))
+    gui.type("Größe <b>", into="entry")
+    assert gui.find("entry").text() == "Größe <b>"
+    assert plot.plotItem.legend.items[0][1].item.toPlainText() == "<b>A</b>"
+    table.setFocus()
+    gui.press("Down", "Return")
+    assert opened == [1]
+    gui.screenshot("widgets")
+
+
+def test_numbers_take_either_decimal_mark(gui):
+    assert widgets.number_from(" −2,5 ", "T") == widgets.number_from("-2.5", "T") == -2.5
+    assert widgets.number_from(" ", "T") is None
+    for text in ("warm", "nan", "1.000,5"):
+        with pytest.raises(InputError, match="not a number"):
+            widgets.number_from(text, "T")
+
+
+def test_shutting_the_window_ends_the_loop(gui):
+    assert gui.step()
+    gui.window.widget.close()
+    assert not gui.step()
