@@ -1,0 +1,116 @@
+"""Batteries, vehicles and capacity tests."""
+
+import sqlite3
+from dataclasses import astuple, replace
+from datetime import date
+
+from eisdiag.errors import InputError
+from eisdiag.language import _
+from eisdiag.records.database import Database
+from eisdiag.records.values import Battery, CapacityTest, FleetVehicle, Setup
+
+
+def clean_id(text: str) -> str:
+    if not text.strip():
+        raise InputError(_("An id cannot be empty."))
+    return text.strip()
+
+
+def _battery(row: sqlite3.Row) -> Battery:
+    return Battery(**dict(row) | {"retired": bool(row["retired"])})
+
+
+def find(db: Database, battery_id: str) -> Battery | None:
+    rows = db.rows("SELECT * FROM batteries WHERE id = ?", [battery_id.strip()])
+    return _battery(rows[0]) if rows else None
+
+
+def require(db: Database, battery_id: str) -> Battery:
+    if battery := find(db, battery_id):
+        return battery
+    message = _('The records hold no battery "{id}". Check its spelling.')
+    raise InputError(message.format(id=battery_id))
+
+
+def all_batteries(db: Database) -> list[Battery]:
+    return [_battery(row) for row in db.rows("SELECT * FROM batteries ORDER BY id")]
+
+
+def all_vehicles(db: Database) -> list[FleetVehicle]:
+    return [FleetVehicle(*row) for row in db.rows("SELECT id, profile FROM vehicles ORDER BY id")]
+
+
+def save(db: Database, battery: Battery) -> None:
+    vehicle_id = (battery.vehicle_id or "").strip() or None
+    if vehicle_id:
+        db.rows("INSERT OR IGNORE INTO vehicles (id) VALUES (?)", [vehicle_id])
+    db.rows(
+        "INSERT INTO batteries VALUES (?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET "
+        "battery_type = excluded.battery_type, vehicle_id = excluded.vehicle_id, "
+        "retired = excluded.retired, vehicle_profile = excluded.vehicle_profile",
+        astuple(replace(battery, id=clean_id(battery.id), vehicle_id=vehicle_id)),
+    )
+
+
+def ensure(db: Database, battery_id: str) -> None:
+    db.rows("INSERT OR IGNORE INTO batteries (id) VALUES (?)", [battery_id])
+
+
+def save_vehicle(db: Database, vehicle: FleetVehicle) -> None:
+    db.rows(
+        "INSERT INTO vehicles VALUES (?, ?) ON CONFLICT (id) DO UPDATE SET profile = excluded.profile",
+        [clean_id(vehicle.id), vehicle.profile],
+    )
+
+
+def completed(db: Database, battery_id: str | None, setup: Setup) -> Setup:
+    battery = find(db, battery_id or "") or Battery("")
+    vehicle_id = (setup.vehicle_id or "").strip() or battery.vehicle_id
+    vehicle = db.rows("SELECT profile FROM vehicles WHERE id = ?", [vehicle_id])
+    profile = vehicle[0]["profile"] if vehicle else None
+    if battery.vehicle_id is None:
+        profile = profile or battery.vehicle_profile
+    return replace(
+        setup,
+        battery_type=setup.battery_type or battery.battery_type,
+        vehicle_id=vehicle_id,
+        vehicle_profile=setup.vehicle_profile or profile,
+    )
+
+
+def remember(db: Database, battery_id: str, setup: Setup) -> None:
+    """`setup` is a completed one."""
+    if setup.vehicle_id:
+        save_vehicle(db, FleetVehicle(setup.vehicle_id, setup.vehicle_profile))
+    retired = (find(db, battery_id) or Battery(battery_id)).retired
+    profile = None if setup.vehicle_id else setup.vehicle_profile
+    save(db, Battery(battery_id, setup.battery_type, setup.vehicle_id, retired, profile))
+
+
+def add_capacity_test(db: Database, test: CapacityTest) -> int:
+    test = replace(test, battery_id=clean_id(test.battery_id), number=None)
+    for known in capacity_tests(db, test.battery_id):
+        if replace(known, number=None) == test:
+            return known.number or 0
+    ensure(db, test.battery_id)
+    return db.insert("capacity_tests", **vars(test) | {"tested_on": f"{test.tested_on:%Y-%m-%d}"})
+
+
+def capacity_tests(db: Database, battery_id: str | None = None) -> list[CapacityTest]:
+    rows = db.rows(
+        "SELECT * FROM capacity_tests WHERE NOT voided AND (:id IS NULL OR battery_id = :id) "
+        "ORDER BY tested_on, number",
+        {"id": battery_id},
+    )
+    return [
+        CapacityTest(
+            row["battery_id"],
+            row["capacity_ah"],
+            row["nominal_capacity_ah"],
+            date.fromisoformat(row["tested_on"]),
+            row["procedure"],
+            bool(row["simulated"]),
+            row["number"],
+        )
+        for row in rows
+    ]

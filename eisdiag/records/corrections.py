@@ -1,0 +1,130 @@
+"""Putting mistakes right. Each change is logged, and the original stays."""
+
+import json
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from eisdiag.errors import InputError
+from eisdiag.language import _
+from eisdiag.readiness import Situation
+from eisdiag.records import batteries, measurements
+from eisdiag.records.database import Database
+from eisdiag.records.encoding import conditions_of, local_time, to_json
+from eisdiag.records.values import Battery, Correction, Measurement, Setup
+from eisdiag.workshop import Stated
+
+_STATED = ("soc_percent", "temperature_c", "voltage_v")
+_OF_SPECTRUM = ("battery_id", "measured_at", *_STATED)
+
+
+def correct(db: Database, number: int, changes: Mapping[str, Any]) -> None:
+    old = measurements.load(db, number)
+    before = {name: getattr(old.spectrum, name) for name in _OF_SPECTRUM}
+    before |= vars(old.setup) | {"comment": old.comment, "voided": old.voided}
+    if "battery_id" in changes:
+        changes = _moved(db, old, changes)
+    changed = {name: value for name, value in changes.items() if value != before[name]}
+    after = before | changed
+    Stated(**{name: changed.get(name) for name in _STATED})  # these two refuse what cannot be
+    Situation(parallel_blocks=after["parallel_blocks"])
+    new = replace(
+        old,
+        spectrum=replace(old.spectrum, **{name: after[name] for name in _OF_SPECTRUM}),
+        setup=Setup(**{name: after[name] for name in vars(old.setup)}),
+        comment=after["comment"],
+        voided=after["voided"],
+    )
+    _rewrite(db, new)
+    if changed.keys() - {"comment", "voided"}:
+        db.rows("UPDATE measurements SET current_verdict = NULL WHERE number = ?", [number])
+    for name, value in changed.items():
+        _log(db, number, after["battery_id"], name, before[name], value)
+
+
+def _moved(db: Database, old: Measurement, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The measurement takes on its new battery's type and vehicle, or hands its own to a new one."""
+    battery_id = batteries.clean_id(changes["battery_id"])
+    if battery_id == old.spectrum.battery_id:
+        return {**changes, "battery_id": battery_id}
+    if batteries.find(db, battery_id) is None:
+        batteries.remember(db, battery_id, batteries.completed(db, battery_id, old.setup))
+    known = vars(batteries.completed(db, battery_id, Setup()))
+    taken = {name: value for name, value in known.items() if value}
+    return {**taken, **changes, "battery_id": battery_id}
+
+
+def _rewrite(db: Database, new: Measurement) -> None:
+    columns = measurements.listed(new.spectrum, new.setup, new.comment, new.stored_at.timestamp())
+    columns["voided"] = new.voided
+    settings = ", ".join(f"{name} = ?" for name in columns)
+    db.rows(f"UPDATE measurements SET {settings} WHERE number = ?", [*columns.values(), new.number])
+    db.rows(
+        "UPDATE spectra SET conditions = ?, setup = ? WHERE number = ?",
+        [to_json(conditions_of(new.spectrum)), to_json(new.setup), new.number],
+    )
+
+
+def rename_battery(db: Database, old_id: str, new_id: str, merge: bool) -> None:
+    old, new_id = batteries.require(db, old_id), batteries.clean_id(new_id)
+    if old.id == new_id:
+        return
+    existing = batteries.find(db, new_id)
+    if existing and not merge:
+        message = _('A battery "{id}" exists already. If the two are one, merge them (--merge).')
+        raise InputError(message.format(id=new_id))
+    kept = {name: value for name, value in vars(existing or Battery(new_id)).items() if value}
+    batteries.save(db, replace(old, **kept | {"retired": (existing or old).retired}))
+    for (number,) in db.rows("SELECT number FROM measurements WHERE battery_id = ?", [old.id]):
+        stored = measurements.load(db, number)
+        _rewrite(db, replace(stored, spectrum=replace(stored.spectrum, battery_id=new_id)))
+        _log(db, number, new_id, "battery_id", old.id, new_id)
+    db.rows("UPDATE capacity_tests SET battery_id = ? WHERE battery_id = ?", [new_id, old.id])
+    db.rows("DELETE FROM batteries WHERE id = ?", [old.id])
+    _log(db, None, new_id, "battery", old, batteries.find(db, new_id))
+
+
+def rename_vehicle(db: Database, old_id: str, new_id: str) -> None:
+    old_id, new_id = old_id.strip(), batteries.clean_id(new_id)
+    if not db.rows("SELECT 1 FROM vehicles WHERE id = ?", [old_id]):
+        message = _('The records hold no vehicle "{id}". Check its spelling.')
+        raise InputError(message.format(id=old_id))
+    if old_id == new_id:
+        return
+    ids = [new_id, old_id]
+    db.rows(
+        "INSERT INTO vehicles SELECT ?, profile FROM vehicles WHERE id = ? "
+        "ON CONFLICT (id) DO UPDATE SET profile = coalesce(profile, excluded.profile)",
+        ids,
+    )
+    db.rows("UPDATE batteries SET vehicle_id = ? WHERE vehicle_id = ?", ids)
+    for (number,) in db.rows("SELECT number FROM measurements WHERE vehicle_id = ?", [old_id]):
+        stored = measurements.load(db, number)
+        _rewrite(db, replace(stored, setup=replace(stored.setup, vehicle_id=new_id)))
+    db.rows("DELETE FROM vehicles WHERE id = ?", [old_id])
+    _log(db, None, None, "vehicle_id", old_id, new_id)
+
+
+def void_capacity_test(db: Database, number: int) -> None:
+    rows = db.rows("SELECT * FROM capacity_tests WHERE number = ? AND NOT voided", [number])
+    if not rows:
+        message = _("The records hold no capacity test number {number}. Check the number.")
+        raise InputError(message.format(number=number))
+    db.rows("UPDATE capacity_tests SET voided = 1 WHERE number = ?", [number])
+    _log(db, None, rows[0]["battery_id"], "capacity_test", dict(rows[0]), None)
+
+
+def _log(
+    db: Database, number: int | None, battery_id: str | None, name: str, before: Any, after: Any
+) -> None:
+    texts = {"field": name, "before": to_json(before), "after": to_json(after)}
+    db.insert("corrections", made_s=time.time(), number=number, battery_id=battery_id, **texts)
+
+
+def logged(db: Database, number: int | None) -> list[Correction]:
+    rows = db.rows("SELECT * FROM corrections WHERE :n IS NULL OR number = :n", {"n": number})
+    return [
+        Correction(local_time(made_s), of, battery_id, name, json.loads(before), json.loads(after))
+        for _id, made_s, of, battery_id, name, before, after in rows
+    ]

@@ -1,0 +1,201 @@
+"""The one door to the records."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any, Self
+
+from eisdiag.formats import write_table
+from eisdiag.home import home_folder
+from eisdiag.readiness import Diagnosis, Situation
+from eisdiag.records import (
+    batteries,
+    corrections,
+    labels,
+    measurements,
+    models,
+    summaries,
+    verdicts,
+)
+from eisdiag.records.database import Database, fold
+from eisdiag.records.fleet import VehicleStatus, survey
+from eisdiag.records.trend import Trend, trend_of
+from eisdiag.records.values import (
+    Battery,
+    CapacityTest,
+    Correction,
+    Entry,
+    FleetVehicle,
+    Measurement,
+    ModelStamp,
+    Setup,
+    Summary,
+)
+from eisdiag.settings import load_settings
+from eisdiag.spectrum import Spectrum
+
+FILE_NAME = "records.sqlite"
+
+
+class Records:
+    """The records in a folder, which is the user's own unless given. Open one per thread.
+
+    A write is whole and on the disk when it returns. Any call may raise StorageError.
+    """
+
+    def __init__(self, folder: str | Path | None = None) -> None:
+        self.folder = Path(folder) if folder else home_folder()
+        self.path = self.folder / FILE_NAME
+        self._db = Database(self.path)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._db.close()
+
+    def battery(self, battery_id: str) -> Battery | None:
+        return batteries.find(self._db, battery_id)
+
+    def batteries(self) -> list[Battery]:
+        """By id, retired ones too."""
+        return batteries.all_batteries(self._db)
+
+    def save_battery(self, battery: Battery) -> None:
+        """Add it, or set its type, vehicle and whether it is retired."""
+        with self._db.writing():
+            batteries.save(self._db, battery)
+
+    def vehicles(self) -> list[FleetVehicle]:
+        return batteries.all_vehicles(self._db)
+
+    def save_vehicle(self, vehicle: FleetVehicle) -> None:
+        with self._db.writing():
+            batteries.save_vehicle(self._db, vehicle)
+
+    def remembered(self, battery_id: str | None, given: Setup | None = None) -> Setup:
+        """`given`, with the type, vehicle id and vehicle profile from last time in its gaps."""
+        return batteries.completed(self._db, battery_id, given or Setup())
+
+    def add(self, entries: Iterable[Entry]) -> list[int]:
+        """Store all or none, remember each battery's type and vehicle, and give the numbers."""
+        with self._db.writing():
+            return [measurements.add(self._db, entry) for entry in entries]
+
+    def add_new(self, entries: Iterable[Entry]) -> list[int]:
+        """The same for an import: spectra that are stored already are passed over."""
+        with self._db.writing():
+            new = (each for each in entries if not measurements.is_stored(self._db, each.spectrum))
+            return self.add(new)
+
+    def add_verdict(
+        self,
+        measurement: Measurement,
+        by_language: Mapping[str, Diagnosis],
+        situation: Situation,
+        model: ModelStamp | None = None,
+    ) -> None:
+        """Earlier verdicts stay. `eisdiag.recording.judge_stored` is the usual way here."""
+        with self._db.writing():
+            verdicts.add(self._db, measurement, by_language, situation, model)
+
+    def search(
+        self, text: str = "", limit: int | None = 200, offset: int = 0, *, with_voided: bool = False
+    ) -> list[Summary]:
+        """Newest first. Each word must occur in an id, the vehicle, the comment or the date."""
+        return summaries.search(self._db, text, limit, offset, with_voided)
+
+    def count(self, text: str = "", *, with_voided: bool = False) -> int:
+        """How many `search` finds with no limit."""
+        return summaries.count(self._db, text, with_voided)
+
+    def measurement(self, number: int) -> Measurement:
+        with self._db.reading():
+            return measurements.load(self._db, number)
+
+    def series(self, battery_id: str) -> list[Summary]:
+        """A battery's measurements, oldest first, but for the voided."""
+        return summaries.series(self._db, battery_id.strip())
+
+    def trend(self, battery_id: str) -> Trend:
+        """Its sound readings over time, and when they are expected to cross their limits."""
+        return trend_of(self.series(battery_id))
+
+    def fleet(
+        self, interval_days: int | None = None, today: date | None = None
+    ) -> list[VehicleStatus]:
+        """Worst first, then the batteries in no vehicle. The interval is the settings' unless given."""
+        interval_days = interval_days or load_settings(self.folder).test_interval_days
+        with self._db.reading():
+            return survey(self._db, interval_days, today or date.today())
+
+    def add_capacity_test(self, test: CapacityTest) -> int:
+        """Gives its number. The same test twice adds nothing."""
+        with self._db.writing():
+            return batteries.add_capacity_test(self._db, test)
+
+    def capacity_tests(self, battery_id: str | None = None) -> list[CapacityTest]:
+        """Oldest first."""
+        return batteries.capacity_tests(self._db, battery_id)
+
+    def labelled_spectra(self, battery_type: str | None = None) -> list[Spectrum]:
+        """For training, oldest first; those with no label too.
+
+        A spectrum keeps the label it came with, or takes its battery's nearest capacity test within
+        30 days. Banks and voided ones are left out, and simulated ones once a real one has a label.
+        """
+        return labels.for_training(self._db, battery_type)
+
+    def labelled_history(self, battery_id: str, simulated: bool) -> list[Spectrum]:
+        """One battery's labelled spectra for a model's `history`: the real or the simulated."""
+        spectra = labels.single_blocks(self._db, battery_id=battery_id)
+        return [it for it in spectra if it.soh_percent is not None and it.simulated == simulated]
+
+    def active_models(self) -> dict[str, Path]:
+        """By battery type, in lower case."""
+        return models.active(self._db, self.folder / "models")
+
+    def active_model(self, battery_type: str | None) -> Path | None:
+        return self.active_models().get(fold(battery_type))
+
+    def set_active_model(self, battery_type: str, path: Path | None) -> None:
+        """A file from elsewhere is copied into `folder / "models"`. None leaves the type with none."""
+        models.activate(self._db, self.folder / "models", battery_type, path)
+
+    def correct(self, number: int, **changes: Any) -> None:
+        """Set battery_id, measured_at, soc_percent, temperature_c, voltage_v, comment, voided, or
+        any field of Setup.
+
+        After any but comment and voided, it has no current verdict until it is judged again.
+        """
+        with self._db.writing():
+            corrections.correct(self._db, number, changes)
+
+    def rename_battery(self, old_id: str, new_id: str, *, merge: bool = False) -> None:
+        """With all its tests. An id that is taken needs `merge`."""
+        with self._db.writing():
+            corrections.rename_battery(self._db, old_id, new_id, merge)
+
+    def rename_vehicle(self, old_id: str, new_id: str) -> None:
+        """If the new id is taken, the two become one."""
+        with self._db.writing():
+            corrections.rename_vehicle(self._db, old_id, new_id)
+
+    def void_capacity_test(self, number: int) -> None:
+        with self._db.writing():
+            corrections.void_capacity_test(self._db, number)
+
+    def corrections(self, number: int | None = None) -> list[Correction]:
+        """The log, oldest first: all of it, or one measurement's."""
+        return corrections.logged(self._db, number)
+
+    def export(self, numbers: Iterable[int], path: str | Path) -> None:
+        """Write these measurements as a spectrum table."""
+        write_table([self.measurement(number).spectrum for number in numbers], path)
+
+    def backup(self, path: str | Path) -> None:
+        """Write a checked copy, while other programs may have the records open."""
+        self._db.backup(Path(path))

@@ -1,0 +1,151 @@
+"""The frozen values that go into the records and come out of them."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+
+from eisdiag.analysis.quality import Quality
+from eisdiag.errors import InputError
+from eisdiag.language import _
+from eisdiag.meter import Excitation, MeterInfo
+from eisdiag.readiness import Diagnosis, Situation, Verdict
+from eisdiag.spectrum import Spectrum
+from eisdiag.workshop import Stated
+
+MOST_SOH_PERCENT = 150
+MOST_CAPACITY_AH = 5000
+
+
+@dataclass(frozen=True)
+class Battery:
+    id: str
+    battery_type: str | None = None  # what `load_battery_type` takes: a name, file or label
+    vehicle_id: str | None = None
+    retired: bool = False
+    vehicle_profile: str | None = None  # serves while it has no vehicle id
+
+
+@dataclass(frozen=True)
+class FleetVehicle:
+    id: str  # such as "Florian 1/46"
+    profile: str | None = None  # what `load_vehicle` takes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """What the operator says of one test. A type or vehicle left None is the remembered one."""
+
+    battery_type: str | None = None
+    vehicle_id: str | None = None
+    vehicle_profile: str | None = None
+    parallel_blocks: int | None = None
+    recently_charged: bool = False
+    clamps_checked: bool = False
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A spectrum to store, as the meter or file gave it, with what is known about it."""
+
+    spectrum: Spectrum
+    setup: Setup = field(default_factory=Setup)
+    stated: Stated = field(default_factory=Stated)
+    meter: MeterInfo | None = None
+    excitation: Excitation | None = None
+    comment: str = ""
+
+
+@dataclass(frozen=True)
+class ModelStamp:
+    name: str
+    sha256: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredVerdict:
+    diagnosis: Diagnosis  # its sentences are in the current language
+    judged_at: datetime
+    situation: Situation  # every threshold as it was then
+    thresholds_sha256: str
+    model: ModelStamp | None
+    program_version: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurement:
+    """One stored measurement in full."""
+
+    number: int
+    spectrum: Spectrum  # with stated conditions and corrections
+    original: Spectrum  # as the meter or file gave it
+    stored_at: datetime
+    setup: Setup
+    meter: MeterInfo | None
+    excitation: Excitation | None
+    comment: str
+    voided: bool
+    verdicts: tuple[StoredVerdict, ...]  # oldest first: the first is the one that was given
+    current: StoredVerdict | None  # the latest; None if there is none since a correction
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """A line of the history. Its figures are those of the current verdict. Times are local."""
+
+    number: int
+    battery_id: str | None
+    measurement_id: str | None
+    vehicle_id: str | None  # at the time
+    measured_at: datetime | None
+    stored_at: datetime
+    simulated: bool
+    voided: bool
+    comment: str
+    blocks: int  # measured together
+    verdict: Verdict | None
+    given_verdict: Verdict | None  # the first, whatever came later
+    quality: Quality | None
+    sound: bool  # a clean reading of one charged block, fit for a trend
+    soc_percent: float | None
+    soh_percent: float | None  # None also where the model had no say
+    soh_interval: tuple[float, float] | None
+    soh_limit_percent: float | None
+    resistance_ohm: float | None
+    corrected_resistance_ohm: float | None
+    resistance_limit_ohm: float | None
+    standby_days: float | None  # from the day of the test
+
+
+@dataclass(frozen=True)
+class CapacityTest:
+    battery_id: str
+    capacity_ah: float
+    nominal_capacity_ah: float
+    tested_on: date
+    procedure: str = ""
+    simulated: bool = False
+    number: int | None = None  # given by the records
+
+    def __post_init__(self) -> None:
+        nominal_ah = self.nominal_capacity_ah
+        if not (0 < nominal_ah <= MOST_CAPACITY_AH and 0 < self.soh_percent <= MOST_SOH_PERCENT):
+            message = _("{measured:g} Ah of nominal {nominal:g} Ah cannot be. Give both in Ah.")
+            raise InputError(message.format(measured=self.capacity_ah, nominal=nominal_ah))
+        if self.tested_on > date.today() + timedelta(days=1):
+            message = _("The capacity test's date, {day}, lies in the future. Check it.")
+            raise InputError(message.format(day=self.tested_on))
+
+    @property
+    def soh_percent(self) -> float:
+        return 100 * self.capacity_ah / self.nominal_capacity_ah
+
+
+@dataclass(frozen=True)
+class Correction:
+    """A line of the log of corrections."""
+
+    made_at: datetime
+    number: int | None  # of the measurement; None where a whole battery is meant
+    battery_id: str | None
+    field: str
+    before: object
+    after: object
