@@ -7,5 +7,9 @@ def tab_table() -> dict[str, tuple[str, str]]:
     """Each tab's module in this package, with its class and its title."""
     return {
         "testing": ("TestingTab", _("Test")),
+        "spectrum": ("SpectrumTab", _("Spectrum")),
+        "history": ("HistoryTab", _("History")),
+        "fleet": ("FleetTab", _("Fleet")),
+        "models": ("ModelsTab", _("Models")),
         "settings": ("SettingsTab", _("Settings")),
     }
