@@ -22,7 +22,7 @@ from eisdiag_classifiers.familiarity import Familiarity, Range
 from eisdiag_classifiers.features import Inputs
 from eisdiag_classifiers.history import Carryover, find_anchors
 from eisdiag_classifiers.methods import STORED_CLASSES
-from eisdiag_classifiers.prediction import Prediction
+from eisdiag_classifiers.prediction import LeftOut, Prediction
 from eisdiag_classifiers.samples import Samples, repeat_pools
 from eisdiag_classifiers.scores import BatteryScore, Scores
 
@@ -49,6 +49,7 @@ class SohModel:
     estimator: Estimator
     familiarity: Familiarity
     carryover: Carryover
+    left_out: LeftOut | None = None  # what `validation` was scored on
 
     @property
     def band_hz(self) -> Band:
@@ -113,9 +114,11 @@ class SohModel:
     def _estimate(self, prediction: Prediction, row: int, tested: float) -> HealthEstimate:
         scheme = self.estimator.scheme
         soh, margin = float(prediction.soh_percent[row]), float(prediction.half_width[row])
+        # No error was measured below the worst battery in training, so that part counts double.
+        low = soh - margin - max(self.provenance.soh_range_percent[0] - (soh - margin), 0.0)
         return HealthEstimate(
             soh_percent=None if np.isnan(soh) else soh,
-            soh_interval=None if np.isnan(soh) else (max(soh - margin, 0.0), soh + margin),
+            soh_interval=None if np.isnan(soh) else (max(float(low), 0.0), soh + margin),
             category=scheme.names[prediction.category[row]],
             probabilities=dict(
                 zip(scheme.names, prediction.probabilities[row].tolist(), strict=True)
@@ -145,7 +148,7 @@ class SohModel:
 def load_model(path: str | Path) -> SohModel:
     parts = (
         *(Provenance, Scores, BatteryScore, Estimator, ClassScheme, Blend, Inputs, Carryover),
-        *(Familiarity, Range, Neighbourhood, *STORED_CLASSES),
+        *(Familiarity, Range, Neighbourhood, LeftOut, Prediction, *STORED_CLASSES),
     )
     model = read_model(path, SohModel, parts)
     try:

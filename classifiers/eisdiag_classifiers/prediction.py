@@ -43,3 +43,17 @@ class Prediction:
     @property
     def has_soh(self) -> bool:
         return not np.isnan(self.soh_percent).any()
+
+
+@dataclass(frozen=True, eq=False)
+class LeftOut:
+    """Each training spectrum's label, and what the fold without its battery made of it."""
+
+    measured_soh_percent: FloatArray
+    prediction: Prediction
+
+    def confusion(self, scheme: ClassScheme) -> IntArray:
+        """Counts of spectra: a row per measured class, a column per predicted one."""
+        counts = np.zeros((len(scheme.names), len(scheme.names)), dtype=np.int64)
+        np.add.at(counts, (scheme.classify(self.measured_soh_percent), self.prediction.category), 1)
+        return counts

@@ -15,7 +15,7 @@ from eisdiag_classifiers.history import Carryover
 from eisdiag_classifiers.intervals import BATTERIES_TO_CALIBRATE, COVERAGE
 from eisdiag_classifiers.methods import find_method
 from eisdiag_classifiers.model import Provenance, SohModel
-from eisdiag_classifiers.prediction import Prediction
+from eisdiag_classifiers.prediction import LeftOut, Prediction
 from eisdiag_classifiers.samples import Samples
 from eisdiag_classifiers.scores import Baseline, BatteryScore, Scores, score, score_batteries
 from eisdiag_classifiers.training_set import TrainingSet
@@ -62,6 +62,7 @@ def train(
         estimator=estimator,
         familiarity=Familiarity.fit(data.spectra, samples),
         carryover=carryover,
+        left_out=left_out and LeftOut(samples.soh_percent, left_out),
     )
 
 
