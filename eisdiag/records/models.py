@@ -28,14 +28,14 @@ def active(db: Database, folder: Path) -> dict[str, Path]:
 
 
 def activate(db: Database, folder: Path, battery_type: str, path: Path | None) -> None:
-    name = path and _copied_into(folder, path).name
+    name = path and copied_into(folder, path).name
     with db.writing():
         db.rows("DELETE FROM active_models WHERE battery_type = ?", [fold(battery_type)])
         if name:
             db.insert("active_models", battery_type=fold(battery_type), file=name)
 
 
-def _copied_into(folder: Path, path: Path) -> Path:
+def copied_into(folder: Path, path: Path) -> Path:
     content, target = _content(path), folder / path.name
     if target.exists() and _content(target) != content:
         target = target.with_stem(f"{path.stem}-{sha256(content).hexdigest()[:8]}")

@@ -161,6 +161,15 @@ class Records:
     def active_model(self, battery_type: str | None) -> Path | None:
         return self.active_models().get(fold(battery_type))
 
+    def model_files(self) -> list[Path]:
+        """All that are kept, active or not, by name."""
+        paths = (self.folder / "models").glob("[!.]*")
+        return sorted(path for path in paths if path.is_file())
+
+    def add_model(self, path: Path) -> Path:
+        """Keep a copy, under another name if its own is taken. It is not made active."""
+        return models.copied_into(self.folder / "models", path)
+
     def set_active_model(self, battery_type: str, path: Path | None) -> None:
         """A file from elsewhere is copied into `folder / "models"`. None leaves the type with none."""
         models.activate(self._db, self.folder / "models", battery_type, path)
