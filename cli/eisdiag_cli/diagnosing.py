@@ -63,16 +63,24 @@ def situation_from(
     return Situation(
         battery_type=None if battery_type is None else load_battery_type(battery_type),
         vehicle=None if vehicle is None else load_vehicle(vehicle),
-        soh_limit_percent=soh_limit,
+        soh_limit_percent=soh_limit_from(soh_limit),
         parallel_blocks=parallel,
         recently_charged=recently_charged,
         clamps_checked=clamps_checked,
     )
 
 
+def soh_limit_from(given: float | None) -> float | None:
+    from eisdiag.settings import load_settings
+
+    return load_settings().soh_limit_percent if given is None else given
+
+
 def model_from(path: Path | None) -> "HealthModel | None":
-    if path is None:
-        return None
+    return None if path is None else model_at(path)
+
+
+def model_at(path: Path) -> "HealthModel":
     from eisdiag_classifiers import load_model
 
     return load_model(path)

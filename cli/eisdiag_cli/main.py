@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from eisdiag.errors import EisdiagError
-from eisdiag_cli import diagnosing, learning, measuring, profiles, spectra
+from eisdiag_cli import diagnosing, learning, measuring, profiles, records, spectra
 from eisdiag_cli.output import complain
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
@@ -24,6 +24,7 @@ for command in (
     measuring.emulate,
 ):
     app.command()(command)
+app.add_typer(records.app, name="records")
 app.add_typer(profiles.app, name="profiles")
 
 

@@ -27,7 +27,7 @@ Voltage = Annotated[
     float | None, Option(metavar="V", help="Rest voltage. If one was measured, the lower counts.")
 ]
 SohLimit = Annotated[
-    float | None, Option(metavar="P", help="Least capacity for service in %; 70 unless set.")
+    float | None, Option(metavar="P", help="Least capacity in %; else the settings' or type's.")
 ]
 Parallel = Annotated[
     int | None,
@@ -48,5 +48,5 @@ History = Annotated[
     Option(metavar="FILE", help="Earlier spectra of these batteries, with their capacity tests."),
 ]
 ResultTable = Annotated[
-    Path | None, Option("--output", metavar="TABLE", help="Also write the results as CSV.")
+    Path | None, Option("--output", metavar="TABLE", help="Also write the results as CSV or XLSX.")
 ]

@@ -1,0 +1,193 @@
+"""`eisdiag records`: its list of commands, and those that read, import and copy the records."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from eisdiag.errors import InputError
+from eisdiag.language import _
+from eisdiag_cli import options, records_correcting, records_fleet, records_inventory
+from eisdiag_cli import records_shared as shared
+from eisdiag_cli.batch import check_result_table
+from eisdiag_cli.output import complain, print_json, tell
+
+if TYPE_CHECKING:
+    from eisdiag.records import Records, Setup
+    from eisdiag.workshop import Stated
+
+MOST_LINES_ON_SCREEN = 50
+
+app = typer.Typer(no_args_is_help=True, help="Stored measurements, batteries and vehicles.")
+
+
+@app.command("list")
+def list_measurements(
+    words: shared.Words = None,
+    battery: shared.OnlyBattery = None,
+    limit: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="Unless set, 50 on screen and all in JSON or a table."),
+    ] = None,
+    voided: Annotated[bool, Option("--voided", help="Include the void ones.")] = False,
+    output: options.ResultTable = None,
+    as_json: options.Json = False,
+) -> None:
+    """List or search the stored measurements, newest first."""
+    from eisdiag_cli.records_results import print_measurements, write_measurements
+
+    on_screen = limit or MOST_LINES_ON_SCREEN
+    with shared.opened(as_json) as records:
+        check_result_table(output, [records.path])
+        most = limit if limit or as_json or output else on_screen + 1
+        numbers = shared.found_numbers(records, words, battery, most, voided)
+        found = [records.measurement(number) for number in numbers]
+        if output and found:
+            write_measurements(found, output)
+    print_measurements(found if as_json else found[:on_screen], as_json)
+    if not found:
+        tell(_("Nothing found, so no table is written.") if output else _("Nothing found."))
+    elif len(found) > on_screen and not as_json:
+        tell(_("These are the newest {count}. --limit shows more.").format(count=on_screen))
+
+
+@app.command()
+def show(number: shared.Number, as_json: options.Json = False) -> None:
+    """Show one measurement, with every verdict on it and every correction."""
+    from eisdiag_cli.records_results import details_of, print_details
+
+    with shared.opened(as_json) as records:
+        stored, corrections = records.measurement(number), records.corrections(number)
+    if as_json:
+        print_json([details_of(stored, corrections)])
+    else:
+        print_details(stored, corrections)
+
+
+@app.command("import")
+def import_files(
+    paths: options.Paths,
+    battery_type: options.BatteryType = None,
+    vehicle: options.Vehicle = None,
+    vehicle_id: shared.VehicleId = None,
+    model: options.Model = None,
+    soc: options.Soc = None,
+    temperature: options.Temperature = None,
+    voltage: options.Voltage = None,
+    soh_limit: options.SohLimit = None,
+    parallel: options.Parallel = None,
+    recently_charged: options.RecentlyCharged = False,
+    clamps_checked: options.ClampsChecked = False,
+    comment: shared.Comment = None,
+    as_json: options.Json = False,
+) -> None:
+    """Store and judge the spectra in files. Those stored already are passed over."""
+    from eisdiag.records import Setup
+    from eisdiag.workshop import Stated
+    from eisdiag_cli.records_results import print_measurements
+
+    with shared.opened(as_json) as records:
+        setup = Setup(
+            battery_type=shared.type_name(battery_type),
+            vehicle_id=vehicle_id,
+            vehicle_profile=shared.vehicle_name(vehicle),
+            parallel_blocks=parallel,
+            recently_charged=recently_charged,
+            clamps_checked=clamps_checked,
+        )
+        stated = Stated(soc_percent=soc, temperature_c=temperature, voltage_v=voltage)
+        judging = shared.judging_from(model, soh_limit)
+        by_file = [_import(records, path, setup, stated, comment or "") for path in paths]
+        numbers = [number for added in by_file for number in added or []]
+        stored, all_judged = shared.judge_again(records, numbers, judging)
+    if as_json or len(stored) <= MOST_LINES_ON_SCREEN:
+        print_measurements(stored, as_json)
+    else:
+        tell(_("`eisdiag records list` shows the verdicts."))
+    if None in by_file or not all_judged:
+        raise typer.Exit(1)
+
+
+def _import(
+    records: "Records", path: Path, setup: "Setup", stated: "Stated", comment: str
+) -> list[int] | None:
+    """The numbers of the new measurements; None if the file is bad."""
+    from eisdiag.formats import read
+    from eisdiag.records import Entry
+
+    try:
+        spectra = read(path)
+    except InputError as error:
+        complain(str(error))
+        return None
+    try:
+        added = records.add_new(Entry(each, setup, stated, comment=comment) for each in spectra)
+    except InputError as error:
+        complain(f"{path}: {error}")
+        return None
+    message = _("{path}: {new} added, {known} stored already.")
+    tell(message.format(path=path, new=len(added), known=len(spectra) - len(added)))
+    return added
+
+
+@app.command()
+def export(
+    output: Annotated[Path, Option(metavar="FILE.csv", help="The spectrum table to write.")],
+    words: shared.Words = None,
+    battery: shared.OnlyBattery = None,
+    number: Annotated[
+        list[int] | None, Option(metavar="N", help="Only this measurement. Repeat it for more.")
+    ] = None,
+    replace: shared.Replace = False,
+    as_json: options.Json = False,
+) -> None:
+    """Write stored spectra as a spectrum table, oldest first: all, or those found."""
+    if number and (words or battery):
+        raise typer.BadParameter(_("Give either numbers or a search."), param_hint="--number")
+    with shared.opened(as_json) as records:
+        shared.check_new_file(output, replace)
+        numbers = [*dict.fromkeys(number or shared.found_numbers(records, words, battery)[::-1])]
+        records.export(numbers, output)
+    _written(output, len(numbers), as_json)
+
+
+@app.command()
+def backup(
+    target: Annotated[
+        Path, Argument(metavar="FILE|FOLDER", help="In a folder, the name gets today's date.")
+    ],
+    replace: shared.Replace = False,
+    as_json: options.Json = False,
+) -> None:
+    """Write a checked copy of the records file, even while the window has it open."""
+    if target.is_dir():
+        target /= f"eisdiag-records-{datetime.now():%Y%m%d-%H%M%S}.sqlite"
+    with shared.opened(as_json) as records:
+        shared.check_new_file(target, replace)
+        records.backup(target)
+        count = records.count(with_voided=True)
+    _written(target, count, as_json)
+    tell(_("To restore it, close eisdiag and copy it to {path}.").format(path=records.path))
+
+
+def _written(path: Path, count: int, as_json: bool) -> None:
+    if as_json:
+        print_json([{"path": str(path), "measurements": count}])
+    tell(_("Written to {path}. Measurements: {count}.").format(path=path, count=count))
+
+
+for command in (
+    records_correcting.correct,
+    records_correcting.rename_battery,
+    records_correcting.rename_vehicle,
+    records_correcting.rediagnose,
+    records_inventory.battery,
+    records_inventory.vehicle,
+    records_inventory.use_model,
+    records_fleet.trend,
+    records_fleet.fleet,
+):
+    app.command()(command)
+app.add_typer(records_inventory.capacity, name="capacity")

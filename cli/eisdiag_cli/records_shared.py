@@ -1,0 +1,165 @@
+"""What the commands that use the records have in common."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from eisdiag.errors import EisdiagError, InputError
+from eisdiag.language import _
+from eisdiag_cli.batch import check_output
+from eisdiag_cli.diagnosing import history_from, model_at, model_from, soh_limit_from
+from eisdiag_cli.output import complain, print_json, progress_bar, tell
+
+if TYPE_CHECKING:
+    from eisdiag.recording import Judging
+    from eisdiag.records import Battery, Measurement, Records
+
+Number = Annotated[int, Argument(metavar="NUMBER", help="From `eisdiag records list`.")]
+BatteryId = Annotated[str, Argument(metavar="BATTERY", help="The battery's id.")]
+Words = Annotated[
+    list[str] | None,
+    Argument(metavar="[WORD]...", help="Each must occur in an id, vehicle, comment or date."),
+]
+OnlyBattery = Annotated[
+    str | None, Option("--battery", metavar="ID", help="Only this battery, by its exact id.")
+]
+VehicleId = Annotated[
+    str | None, Option(metavar="ID", help='The vehicle it is fitted in, such as "Florian 1/46".')
+]
+Comment = Annotated[str | None, Option(metavar="TEXT", help="Kept with the measurement.")]
+Replace = Annotated[bool, Option("--replace", help="Write over a file that exists.")]
+
+
+@contextmanager
+def json_on_fault(as_json: bool) -> Iterator[None]:
+    """Programs get their document even if the work fails. Print the results after this block."""
+    try:
+        yield
+    except EisdiagError:
+        if as_json:
+            print_json([])
+        raise
+
+
+@contextmanager
+def opened(as_json: bool = False) -> Iterator["Records"]:
+    from eisdiag.records import Records
+
+    with json_on_fault(as_json), Records() as records:
+        yield records
+
+
+def records_file() -> Path:
+    from eisdiag.home import home_folder
+    from eisdiag.records.store import FILE_NAME
+
+    return home_folder() / FILE_NAME
+
+
+def check_new_file(path: Path, replace: bool) -> None:
+    check_output(path)
+    if path.exists() and not replace:
+        message = _("{path}: exists already. Choose another name, or add --replace.")
+        raise InputError(message.format(path=path))
+
+
+def type_name(given: str | None) -> str | None:
+    """Checked, and in the form that finds the same type from any folder."""
+    from eisdiag.readiness import BatteryType, load_battery_type
+
+    if given is None:
+        return None
+    load_battery_type(given)
+    return _lasting(given, BatteryType.available(), BatteryType.find(given))
+
+
+def vehicle_name(given: str | None) -> str | None:
+    from eisdiag.readiness import Vehicle, load_vehicle
+
+    if given is None:
+        return None
+    load_vehicle(given)
+    return _lasting(given, Vehicle.available(), Vehicle.find(given))
+
+
+def _lasting(given: str, known: dict[str, Path], file: Path | None) -> str:
+    if given.strip().lower() in known:
+        return given.strip().lower()
+    return str(file.resolve()) if file else given.strip()
+
+
+def judging_from(
+    model: Path | None, soh_limit: float | None, history: list[Path] | None = None
+) -> "Judging":
+    """Everything is tried now, so that no mistake shows only after a spectrum is stored."""
+    from eisdiag.readiness import Situation
+    from eisdiag.recording import Judging
+
+    situation = Situation(soh_limit_percent=soh_limit_from(soh_limit))
+    chosen = model_from(model)
+    return Judging(
+        load_model=lambda path: chosen or model_at(path),
+        model_path=model,
+        soh_limit_percent=situation.soh_limit_percent,
+        history=history_from(history),
+    )
+
+
+def judge_again(
+    records: "Records", numbers: Sequence[int], judging: "Judging"
+) -> tuple[list["Measurement"], bool]:
+    """The measurements as they stand afterwards, and whether all of them could be judged."""
+    from eisdiag.recording import judge_stored, situation_for
+
+    possible = []
+    for number in numbers:
+        stored = records.measurement(number)
+        try:
+            situation_for(records.remembered(stored.spectrum.battery_id, stored.setup))
+            possible.append(number)
+        except InputError as error:
+            message = _("Measurement {number} is not judged. {why}")
+            complain(message.format(number=number, why=error))
+    with progress_bar(_("Judging")) as advance:
+        judged = judge_stored(records, possible, judging, advance)
+    for note in dict.fromkeys(note for each in judged for note in each.notes):
+        tell(note)
+    return [records.measurement(number) for number in numbers], len(possible) == len(numbers)
+
+
+def known_battery(records: "Records", battery_id: str) -> "Battery":
+    if battery := records.battery(battery_id):
+        return battery
+    message = _('The records hold no battery "{id}". `eisdiag records battery` lists them.')
+    raise InputError(message.format(id=battery_id))
+
+
+def found_numbers(
+    records: "Records",
+    words: list[str] | None,
+    battery_id: str | None,
+    limit: int | None = None,
+    with_voided: bool = False,
+) -> list[int]:
+    """Newest first."""
+    exact = None if battery_id is None else known_battery(records, battery_id).id
+    text = " ".join([*(words or []), exact or ""])
+    found = records.search(text, None if exact else limit, with_voided=with_voided)
+    return [each.number for each in found if exact in (None, each.battery_id)][:limit]
+
+
+def parse_moment(text: str, option: str) -> datetime:
+    from eisdiag.formats.cells import CellError
+    from eisdiag.formats.dates import parse_time
+
+    try:
+        moment = parse_time(text, None)
+    except CellError as error:
+        raise InputError(f"{option}: {error}") from error
+    if moment.date() > datetime.now(moment.tzinfo).date():
+        raise InputError(_("{option}: {when} lies in the future.").format(option=option, when=text))
+    return moment
