@@ -30,7 +30,7 @@ def class_word(category: str) -> str:
 
 def without_flags(text: str) -> str:
     """For a window or a page: "(--soc)" goes, and "(--parallel; 1 if so)" becomes "(1 if so)"."""
-    return re.sub(r"\(--[a-z-]+; ", "(", re.sub(r" \(--[a-z-]+\)", "", text))
+    return re.sub(r"\(`?--[a-z][^();]*; ", "(", re.sub(r" ?\(`?--[a-z][^();]*\)", "", text))
 
 
 def figures(diagnosis: Diagnosis) -> list[tuple[str, str]]:

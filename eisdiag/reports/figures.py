@@ -26,6 +26,15 @@ def check_figure_name(path: Path) -> None:
 def drawing(path: Path, width_in: float, height_in: float) -> Iterator[Figure]:
     """Yields a figure, and writes it when the block ends."""
     check_figure_name(path)
+    with styled_figure(width_in, height_in) as figure:
+        yield figure
+        with replacing(path) as scratch:
+            figure.savefig(scratch, dpi=130)
+
+
+@contextmanager
+def styled_figure(width_in: float, height_in: float) -> Iterator[Figure]:
+    """The look holds only inside the block, so save the figure there."""
     style = {
         "text.parse_math": False,  # a $ in a battery's id is just text
         "font.size": 9.0,
@@ -39,7 +48,4 @@ def drawing(path: Path, width_in: float, height_in: float) -> Iterator[Figure]:
     }
     with rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type, unused-ignore]
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure((width_in, height_in), layout="constrained")
-        yield figure
-        with replacing(path) as scratch:
-            figure.savefig(scratch, dpi=130)
+        yield Figure((width_in, height_in), layout="constrained")

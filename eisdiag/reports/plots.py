@@ -1,0 +1,96 @@
+"""The test report's plots: the spectrum, and the battery's figures over time."""
+
+import io
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, DateFormatter
+from matplotlib.ticker import MaxNLocator
+from reportlab.lib.units import inch
+from reportlab.platypus import Image
+
+from eisdiag.language import _, current_language
+from eisdiag.records import Forecast, Trend
+from eisdiag.reports.figures import BLUE, GREY, RED, styled_figure
+from eisdiag.spectrum import Spectrum
+
+_DPI = 240
+_SMALL = 7
+_DAYS_SHOWN_BY_DATE = 240
+
+
+def plots(whole: Spectrum, judged: Spectrum, trend: Trend, width: float, height: float) -> Any:
+    """The Nyquist plot beside each trend that has points. Sizes are in points."""
+    resistance = (trend.resistance, _("Resistance, corrected (mΩ)"), 1000.0)
+    trends = [each for each in (resistance, (trend.soh, _("SoH (%)"), 1.0)) if each[0].points]
+    buffer = io.BytesIO()
+    with styled_figure(width / inch, height / inch) as figure:
+        first, *others = figure.subplots(1, 1 + max(len(trends), 1))
+        _nyquist(first, whole, judged)
+        for axes, (forecast, title, factor) in zip(others, trends, strict=False):
+            _over_time(axes, forecast, factor)
+            axes.set_title(title, size=8)
+            if trend.simulated:
+                axes.set_xlabel(_("(simulated)"), size=_SMALL)
+        if not trends:
+            others[0].set_axis_off()
+            note = _("No test is fit for a trend yet.")
+            others[0].text(0.5, 0.5, note, ha="center", color=GREY, size=8)
+        for axes in figure.axes:
+            axes.tick_params(labelsize=_SMALL, length=2)
+            axes.grid(linewidth=0.3, color="#e5e7eb")
+        figure.savefig(buffer, format="png", dpi=_DPI)
+    buffer.seek(0)
+    return Image(buffer, width, height, hAlign="LEFT")
+
+
+def _nyquist(axes: Axes, whole: Spectrum, judged: Spectrum) -> None:
+    order = np.argsort(judged.frequency_hz)
+    milliohm = 1000 * judged.impedance_ohm[order]
+    axes.plot(milliohm.real, -milliohm.imag, "o-", color=BLUE, markersize=2.5, linewidth=0.8)
+    strays = 1000 * whole.impedance_ohm[~np.isin(whole.impedance_ohm, judged.impedance_ohm)]
+    if len(strays):
+        axes.plot(strays.real, -strays.imag, "x", color=RED, markersize=4, label=_("left out"))
+        axes.legend(fontsize=_SMALL, handletextpad=0)
+    for index, offset, side in ((0, (0, 5), "center"), (-1, (5, -5), "left")):
+        label = f"{round(judged.frequency_hz[order][index], 4 if index == 0 else 0):g} Hz"
+        point = (milliohm[index].real, -milliohm[index].imag)
+        axes.annotate(label, point, offset, textcoords="offset points", ha=side, size=_SMALL)
+    axes.margins(0.14)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.locator_params(nbins=5)
+    axes.set_title(_("Nyquist plot"), size=8)
+    axes.set_xlabel("Re Z (mΩ)", size=_SMALL)
+    axes.set_ylabel("−Im Z (mΩ)", size=_SMALL)
+
+
+def _over_time(axes: Axes, forecast: Forecast, factor: float) -> None:
+    times: list[Any] = [moment.replace(tzinfo=None) for moment, _value in forecast.points]
+    values = [factor * value for _moment, value in forecast.points]
+    axes.plot(times, values, "o-", color=BLUE, markersize=3, linewidth=0.8)
+    if forecast.limit is not None:
+        limit = factor * forecast.limit
+        axes.axhline(limit, color=RED, linestyle="--", linewidth=0.8)
+        axes.annotate(
+            _("limit"),
+            (0.02, limit),
+            (0, 2),
+            xycoords=("axes fraction", "data"),
+            textcoords="offset points",
+            color=RED,
+            size=_SMALL,
+        )
+    span = times[-1] - times[0]
+    margin = max(0.08 * span, timedelta(days=3))
+    axes.set_xlim(times[0] - margin, times[-1] + margin)
+    axes.margins(y=0.15)
+    by_date = "%d.%m.%y" if current_language() == "de" else "%Y-%m-%d"
+    pattern = by_date if span.days < _DAYS_SHOWN_BY_DATE else "%m/%Y"
+    if pattern == by_date:
+        axes.set_xticks(sorted({times[0].date(), times[-1].date()})[-1 if span.days < 3 else 0 :])
+    else:
+        axes.xaxis.set_major_locator(AutoDateLocator(minticks=2, maxticks=4))  # type: ignore[no-untyped-call, unused-ignore]
+    axes.xaxis.set_major_formatter(DateFormatter(pattern))  # type: ignore[no-untyped-call, unused-ignore]
+    axes.yaxis.set_major_locator(MaxNLocator(5))
