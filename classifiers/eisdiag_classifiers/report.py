@@ -22,6 +22,7 @@ LONGEST_ID = 18
 def write_report(evaluation: Evaluation, plan: Plan, path: Path) -> None:
     with drawing(path, 13, 9.2) as figure:
         axes = figure.subplot_mosaic("abcg;defg", width_ratios=(1, 1, 1, 0.7))
+        figure.set_layout_engine("constrained", h_pad=0.1, w_pad=0.1)
         figure.suptitle(_title(evaluation), x=0.01, ha="left", fontsize=12)
         _draw_estimates(axes["a"], evaluation)
         _draw_batteries(axes["b"], evaluation)
@@ -135,7 +136,7 @@ def _draw_learning(axes: Axes, plan: Plan, error_label: str) -> None:
 
 
 def _draw_bands(axes: Axes, plan: Plan, error_label: str) -> None:
-    labels = [f"{band.band_hz[0]:.2g} Hz\n{band.test_seconds:.3g} s" for band in plan.bands]
+    labels = [f"{band.band_hz[0]:.3g} Hz\n{band.test_seconds:.3g} s" for band in plan.bands]
     axes.bar_label(axes.bar(labels, [band.error for band in plan.bands], color=BLUE), fmt="%.2f")
     axes.set(title=_("What a shorter test costs"), ylabel=error_label)
     axes.set_xlabel(_("Lowest frequency, and ten of its periods"))

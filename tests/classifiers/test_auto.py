@@ -106,6 +106,15 @@ def test_too_few_batteries_are_said_to_be_and_give_wide_intervals():
     assert "Too few batteries" in cautions(model)[0]
 
 
+def test_the_interval_counts_double_below_the_worst_battery_in_training(model, unseen):
+    plain = next(each for each in model.estimate(unseen) if (each.soh_percent or 0) > 90)
+    low, high = plain.soh_interval
+    healthy_only = replace(model.provenance, soh_range_percent=(low + 3, 100))
+    estimates = replace(model, provenance=healthy_only).estimate(unseen)
+    widened = next(each for each in estimates if each.soh_percent == plain.soh_percent)
+    assert widened.soh_interval == pytest.approx((low - 3, high))
+
+
 def test_the_half_width_counts_batteries_not_spectra():
     errors, battery = np.r_[np.ones(10_000), np.full(19, 3.0)], np.r_[np.zeros(10_000, int), 1:20]
     assert half_width(errors, battery) == 3
