@@ -7,12 +7,13 @@ from typing import Annotated
 import typer
 
 from eisdiag.errors import EisdiagError
-from eisdiag_cli import diagnosing, learning, measuring, profiles, records, spectra
+from eisdiag_cli import diagnosing, learning, measuring, profiles, records, spectra, window
 from eisdiag_cli.output import complain
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
 for command in (
     measuring.demo,
+    window.gui,
     measuring.measure,
     diagnosing.diagnose,
     spectra.check,

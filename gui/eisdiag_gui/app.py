@@ -31,6 +31,7 @@ class App:
         self.settings = settings
         self.demo = demo
         self.measurement: int | None = None  # the number, in the records, of the one that is open
+        self.openings = 0  # how often one was opened, be it the same one again
         self.jobs = Jobs(self.fail)
         self.dialogs = Dialogs()
 
@@ -39,6 +40,7 @@ class App:
 
     def open_measurement(self, number: int, tab: str = "spectrum") -> None:
         self.measurement = number
+        self.openings += 1
         self.show_tab(tab)
 
     def refresh(self) -> None:

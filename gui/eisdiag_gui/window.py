@@ -116,14 +116,15 @@ class Window:
 
     def _follow_settings(self) -> None:
         settings = self.app.settings
+        if settings.language != self._language:
+            self._speak(settings.language)
         demo = _("DEMO: simulated batteries")
         self._brand.setText(demo if self.app.demo else settings.name[:30] or "eisdiag")
-        if settings.language == self._language:
-            return
-        self._language = settings.language
-        set_language(settings.language)
+
+    def _speak(self, language: str) -> None:
+        self._language = language
+        set_language(language)
         QLocale.setDefault(QLocale(current_language()))
-        self._brand.setText(_("DEMO: simulated batteries") if self.app.demo else self._brand.text())
         for place, (_class_name, title) in enumerate(tab_table().values()):
             self._group.setTabText(place, title)
         self._built.clear()  # the old widgets stay until then, for jobs that still report to them

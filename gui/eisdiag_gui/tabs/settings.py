@@ -1,15 +1,102 @@
-"""The Settings tab."""
+"""The Settings tab. Every change is saved at once."""
 
-from PySide6.QtWidgets import QWidget
+from collections.abc import Callable
+from functools import partial
 
-from eisdiag_gui.app import Tab
-from eisdiag_gui.widgets import card, label
+from PySide6.QtWidgets import QLineEdit, QWidget
+
+from eisdiag.errors import InputError
+from eisdiag.language import LANGUAGES, _
+from eisdiag.readiness.battery_type import LOWEST_SOH_LIMIT_PERCENT
+from eisdiag_device.meters import meter_names
+from eisdiag_gui import widgets as w
+from eisdiag_gui.app import App, Tab
+from eisdiag_gui.tabs.settings_profiles import ProfileEditor
+
+LONGEST_INTERVAL_DAYS = 3650
 
 
 class SettingsTab(Tab):
+    def __init__(self, app: App) -> None:
+        super().__init__(app)
+        self._profiles = ProfileEditor(app)
+        self._language_chosen = False
+
     def build(self) -> QWidget:
-        self._folder = label()
-        return card(self._folder)
+        app, settings = self.app, self.app.settings
+        self._language = w.Choice(LANGUAGES, settings.language, self._set_language, name="language")
+        self._name = _saving_entry("workshop", self._set_name)
+        self._interval = _saving_entry("interval", self._set_interval)
+        self._limit = _saving_entry("soh-limit", self._set_limit)
+        self._limit.setPlaceholderText(_("as the battery type says"))
+        drivers = {name: name for name in meter_names()}
+        driver = w.Select(drivers, settings.meter, lambda name: app.change_settings(meter=name))
+        folder = w.entry(str(app.folder))
+        folder.setReadOnly(True)
+        show = w.button(_("Open"), self._show_folder, name="show-folder")
+        general = w.card(
+            w.label(_("Workshop"), "heading"),
+            w.field(_("Language"), self._language),
+            w.field(_("Workshop's name, printed on reports"), self._name),
+            w.field(_("A test is overdue after (days)"), self._interval),
+            w.field(_("SoH limit (%)"), self._limit),
+            w.field(_("Meter's driver"), driver),
+            w.field(_("Folder of the records and settings"), w.row((folder, 1), show)),
+            w.STRETCH,
+            w.label(_("Changes are saved at once."), "muted"),
+        )
+        general.setFixedWidth(420)
+        return w.row(general, (self._profiles.build(), 1), gap=12)
 
     def refresh(self) -> None:
-        self._folder.setText(str(self.app.folder))
+        self._show_values()
+        if self._language_chosen:  # the button that had the focus is gone with its language
+            self._language_chosen = False
+            self._language.buttons[self.app.settings.language].setFocus()
+
+    def _show_values(self) -> None:
+        settings = self.app.settings
+        self._name.setText(settings.name)
+        self._interval.setText(str(settings.test_interval_days))
+        limit = settings.soh_limit_percent
+        self._limit.setText("" if limit is None else f"{limit:g}")
+
+    def _show_folder(self) -> None:
+        self.app.folder.mkdir(parents=True, exist_ok=True)
+        self.app.dialogs.show_file(self.app.folder)
+
+    def _set_language(self, language: str) -> None:
+        self._language_chosen = True
+        self.app.change_settings(language=language)
+
+    def _set_name(self, text: str) -> None:
+        self.app.change_settings(name=text.strip())
+
+    def _set_interval(self, text: str) -> None:
+        self._show_values()  # a refused value must not stay on show
+        days = w.number_from(text, _("A test is overdue after (days)"))
+        if days is None or days % 1 or not 1 <= days <= LONGEST_INTERVAL_DAYS:
+            message = _("Give the days as a whole number from 1 to {most}.")
+            raise InputError(message.format(most=LONGEST_INTERVAL_DAYS))
+        self.app.change_settings(test_interval_days=int(days))
+        self._show_values()
+
+    def _set_limit(self, text: str) -> None:
+        self._show_values()
+        limit = w.number_from(text, _("SoH limit (%)"))
+        if limit is not None and not LOWEST_SOH_LIMIT_PERCENT <= limit <= 100:
+            raise InputError(_("Give the SoH limit in percent, between 10 and 100."))
+        self.app.change_settings(soh_limit_percent=limit)
+        self._show_values()
+
+
+def _saving_entry(name: str, save: Callable[[str], None]) -> QLineEdit:
+    entry = w.entry(name=name)
+    entry.editingFinished.connect(w.guarded(partial(_save_if_edited, entry, save)))
+    return entry
+
+
+def _save_if_edited(entry: QLineEdit, save: Callable[[str], None]) -> None:
+    if entry.isModified():
+        entry.setModified(False)
+        save(entry.text())

@@ -1,0 +1,144 @@
+"""The ways of looking at a spectrum. A further one is a class here and a line in `view_table`."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from PySide6.QtWidgets import QWidget
+
+from eisdiag.arrays import ComplexArray, FloatArray
+from eisdiag.language import _
+from eisdiag_gui import theme
+from eisdiag_gui import widgets as w
+from eisdiag_gui.app import App
+from eisdiag_gui.tabs.spectrum_data import Inspection, legend_for
+
+MILLI = 1000
+FITTED_POINTS = 200
+MOST_ROWS = 2000
+_OVERLAY_COLOURS = ("#d9730d", "#7b3fa0", "#0f8b8d", "#8a6d1b", "#6b7280")
+
+
+class View(Protocol):
+    widget: QWidget
+
+    def show(self, inspection: Inspection) -> None:
+        """Called only while the view is in front. Slow work belongs in one of the app's jobs."""
+
+
+def view_table() -> dict[str, tuple[Callable[[App], View], str]]:
+    return {
+        "curves": (Curves, _("Curves")),
+        "numbers": (Numbers, _("Points and coefficients")),
+    }
+
+
+class Curves:
+    """Nyquist and Bode, measured against fitted, and what the fits leave over."""
+
+    def __init__(self, app: App) -> None:
+        hertz = _("Frequency (Hz)")
+        self._nyquist = w.Plot("Re Z (mΩ)", "−Im Z (mΩ)", equal_axes=True, name="nyquist")
+        self._modulus = w.Plot("", "|Z| (mΩ)", log_x=True, name="modulus")
+        self._phase = w.Plot("", _("Phase (°)"), log_x=True, name="phase")
+        self._residuals = w.Plot(hertz, _("Residual (%)"), log_x=True, name="residuals")
+        bode = (self._modulus, self._phase, self._residuals)
+        for plot in bode:
+            plot.getAxis("left").setWidth(52)
+        for plot in bode[:2]:
+            plot.getAxis("bottom").showLabel(False)
+        self._residuals.plotItem.legend.setColumnCount(2)
+        self._residuals.plotItem.legend.setOffset((4, 1))
+        fits = {"polynomial": _("Polynomial's residuals"), "kk": _("Kramers-Kronig residuals")}
+        self._fit = w.Select(fits, on_change=lambda _fit: self._draw_residuals(), name="fit")
+        stack = w.column((bode[0], 4), (bode[1], 4), (bode[2], 5), self._fit, gap=4)
+        self.widget: QWidget = w.card(w.row((self._nyquist, 3), (stack, 2)), margin=8)
+
+    def show(self, inspection: Inspection) -> None:
+        self._inspection = inspection
+        for plot in (self._nyquist, self._modulus, self._phase):
+            plot.clear()
+        for each, colour in zip(inspection.earlier, _OVERLAY_COLOURS, strict=False):
+            self._draw(each.frequency_hz, each.impedance_ohm, colour, legend_for(each), dashed=True)
+        if fit := inspection.report.polynomial:
+            grid_hz = np.geomspace(*fit.band_hz, FITTED_POINTS)
+            self._draw(grid_hz, fit.impedance_at(grid_hz), theme.INK, _("Polynomial"))
+        spectrum, stray = inspection.spectrum, inspection.stray
+        for chosen, colour, legend in (
+            (~stray, theme.BLUE, _("Measured points")),
+            (stray, theme.RED, _("Stray points")),
+        ):
+            if chosen.any():
+                hertz, ohms = spectrum.frequency_hz[chosen], spectrum.impedance_ohm[chosen]
+                self._draw(hertz, ohms, colour, legend, line=False, points=True)
+        self._draw_residuals()
+
+    def _draw(
+        self, hertz: FloatArray, ohms: ComplexArray, colour: str, legend: str, **style: bool
+    ) -> None:
+        curves = (
+            self._nyquist.draw(MILLI * ohms.real, -MILLI * ohms.imag, colour, legend, **style),
+            self._modulus.draw(hertz, MILLI * np.abs(ohms), colour, **style),
+            self._phase.draw(hertz, np.angle(ohms, deg=True), colour, **style),
+        )
+        if colour == theme.RED:  # strays differ in shape too
+            for curve in curves:
+                curve.setSymbol("x")
+                curve.setSymbolSize(14)
+
+    def _draw_residuals(self) -> None:
+        self._residuals.clear()
+        inspection = self._inspection
+        shares = inspection.report.residuals if self._fit.value == "kk" else misfit(inspection)
+        if shares is None:
+            return
+        kept = ~inspection.stray
+        hertz, percent = inspection.spectrum.frequency_hz[kept], 100 * shares[kept]
+        self._residuals.draw(hertz, percent.real, theme.BLUE, "Re")
+        self._residuals.draw(hertz, percent.imag, theme.SERIES[1], "Im", dashed=True)
+        # A floor keeps mere noise from looking like a fault; the legend stands in the headroom.
+        reach = max(1.0, float(np.abs(percent).max()))
+        self._residuals.setYRange(-reach, 2 * reach)
+
+
+class Numbers:
+    """Every point, and the polynomials' coefficients."""
+
+    def __init__(self, app: App) -> None:
+        parts = ["Re Z (mΩ)", "Im Z (mΩ)"]
+        self._points = w.Table([_("Frequency (Hz)"), *parts, ""], name="points")
+        self._coefficients = w.Table([_("Term"), *parts], name="coefficients")
+        self._count = w.label(role="muted", wrap=True)
+        self._meaning = w.label(role="muted", wrap=True)
+        points = w.card(w.label(_("Measured points"), "heading"), (self._points, 1), self._count)
+        terms = w.card(w.label(_("Polynomial"), "heading"), (self._coefficients, 1), self._meaning)
+        self.widget = w.row((points, 5), (terms, 4), gap=12)
+
+    def show(self, inspection: Inspection) -> None:
+        spectrum, fit = inspection.spectrum, inspection.report.polynomial
+        ohms = spectrum.impedance_ohm[:MOST_ROWS]
+        self._points.set_rows(
+            (f"{hertz:.5g}", *_milliohms(ohm), _("left out") if stray else "")
+            for hertz, ohm, stray in zip(
+                spectrum.frequency_hz, ohms, inspection.stray, strict=False
+            )
+        )
+        listed = _("{listed} of {all} points are listed.")
+        self._count.setText(listed.format(listed=len(ohms), all=len(spectrum)))
+        terms = fit.real + 1j * fit.imag if fit else ()
+        self._coefficients.set_rows((f"x^{k}", *_milliohms(ohm)) for k, ohm in enumerate(terms))
+        meaning = _("x is log f, scaled to run from -1 at {:g} Hz to 1 at {:g} Hz.")
+        self._meaning.setText(meaning.format(*fit.band_hz) if fit else "")
+
+
+def misfit(inspection: Inspection) -> ComplexArray | None:
+    """Measured minus the polynomial, as a share of |Z|, for each point."""
+    fit, spectrum = inspection.report.polynomial, inspection.spectrum
+    if fit is None:
+        return None
+    error_ohm = spectrum.impedance_ohm - fit.impedance_at(spectrum.frequency_hz)
+    return np.asarray(error_ohm / np.maximum(np.abs(spectrum.impedance_ohm), 1e-12))
+
+
+def _milliohms(ohm: complex) -> tuple[str, str]:
+    return f"{MILLI * ohm.real:.5g}", f"{MILLI * ohm.imag:.5g}"
