@@ -32,6 +32,7 @@ class App:
         self.demo = demo
         self.measurement: int | None = None  # the number, in the records, of the one that is open
         self.openings = 0  # how often one was opened, be it the same one again
+        self.sought: str | None = None  # what the history searches for when it is next shown
         self.jobs = Jobs(self.fail)
         self.dialogs = Dialogs()
 
