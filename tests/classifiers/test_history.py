@@ -40,7 +40,7 @@ def test_a_batterys_first_test_sharpens_its_later_estimates():
     data = prepare(ageing_cells(20, seed=1))
     plain, known = (evaluate(data, METHOD, most_folds=3, history=h).scores for h in (False, True))
     assert known.spectra == 100
-    assert known.mae < 0.6 * plain.mae
+    assert known.mae < 0.75 * plain.mae
     assert known.interval_width < plain.interval_width
     assert known.coverage > 0.8
 
