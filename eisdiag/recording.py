@@ -90,6 +90,15 @@ def store_and_judge(
     return Outcome(tuple(judged), _mismatches(judged), failure)
 
 
+def judge_unstored(
+    folder: Path | None, entries: Sequence[Entry], judging: Judging | None = None
+) -> Outcome:
+    """The same verdicts, by what the records know, but nothing is added to them."""
+    judge = _Judge(judging or Judging())
+    judged = [judge.without_writing(folder, entry) for entry in entries]
+    return Outcome(tuple(judged), _mismatches(judged), None)
+
+
 def judge_stored(
     records: Records,
     numbers: Iterable[int],
