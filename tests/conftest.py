@@ -22,3 +22,11 @@ def home(tmp_path, monkeypatch):
     """Keeps every test away from the user's own settings."""
     monkeypatch.setenv("EISDIAG_HOME", str(tmp_path / "home"))
     return tmp_path / "home"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _home_of_shared_fixtures(tmp_path_factory):
+    """Fixtures of a module or the whole run are made before `home`, so they need one too."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("EISDIAG_HOME", str(tmp_path_factory.mktemp("home")))
+        yield

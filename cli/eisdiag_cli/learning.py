@@ -11,8 +11,10 @@ from typer import Argument, Option
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag_cli import options
-from eisdiag_cli.batch import check_output, spectra_from
+from eisdiag_cli.batch import check_output
 from eisdiag_cli.output import print_json, progress_bar, tell
+from eisdiag_cli.records_shared import records_file
+from eisdiag_cli.records_training import FromRecords, OnlyType, Paths, training_spectra
 
 if TYPE_CHECKING:
     from eisdiag.spectrum import Spectrum
@@ -31,8 +33,10 @@ Jobs = Annotated[int | None, Option(metavar="N", min=1, help="Processes; one per
 
 
 def train(
-    paths: options.Paths,
     output: Annotated[Path, Option(metavar="FILE", help="The model file to write.")],
+    paths: Paths = None,
+    records: FromRecords = False,
+    battery_type: OnlyType = None,
     method: Annotated[str, Option(metavar="NAME", help=METHOD_HELP)] = "auto",
     classes: Classes = "three",
     band: Band = None,
@@ -47,10 +51,10 @@ def train(
     from eisdiag_classifiers.retraining import compare, save_keeping_old
 
     _check_methods([method])
-    check_output(output, paths)
+    check_output(output, [*(paths or []), records_file()])
     scheme, band_hz = learning.ClassScheme.parse(classes), _parse_band(band)
     current = _current_model(output)
-    with spectra_from(paths, as_json) as spectra:
+    with training_spectra(paths, records, battery_type, as_json) as spectra:
         data = _prepare(spectra, band_hz)
         with progress_bar(_("Training")) as advance:
             trained = learning.train(data, method, scheme, workers=jobs or -1, on_progress=advance)
@@ -77,7 +81,9 @@ def _current_model(path: Path) -> "SohModel | None":
 
 
 def evaluate(
-    paths: options.Paths,
+    paths: Paths = None,
+    records: FromRecords = False,
+    battery_type: OnlyType = None,
     method: Annotated[
         list[str] | None, Option(metavar="NAME", help=f"{METHOD_HELP} Repeat it to compare.")
     ] = None,
@@ -111,12 +117,12 @@ def evaluate(
     if report:
         from eisdiag.reports.figures import check_figure_name
 
-        check_output(report, paths)
+        check_output(report, paths or [])
         check_figure_name(report)
     if split not in ("battery", "random"):
         raise typer.BadParameter(_("Choose battery or random."), param_hint="--split")
     scheme, band_hz = learning.ClassScheme.parse(classes), _parse_band(band)
-    with spectra_from(paths, as_json) as spectra:
+    with training_spectra(paths, records, battery_type, as_json) as spectra:
         data, results = _prepare(spectra, band_hz), []
         for name in methods:
             with progress_bar(name) as advance:

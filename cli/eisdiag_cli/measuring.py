@@ -3,21 +3,20 @@
 import time
 from collections.abc import Sequence
 from contextlib import closing, suppress
-from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from eisdiag.language import _
 from eisdiag_cli import options
+from eisdiag_cli import records_shared as shared
 from eisdiag_cli.batch import check_output, check_result_table
-from eisdiag_cli.diagnosing import history_from, model_from, situation_from
-from eisdiag_cli.output import progress_bar, tell
+from eisdiag_cli.output import complain, progress_bar, tell
 
 if TYPE_CHECKING:
-    from eisdiag.meter import Excitation
+    from eisdiag.meter import Excitation, MeterInfo
     from eisdiag.spectrum import Spectrum
 
 RealTime = Annotated[bool, Option("--real-time", help="Take as long as the real meter would.")]
@@ -29,7 +28,7 @@ class Test(StrEnum):
 
 
 def demo(real_time: RealTime = False, as_json: options.Json = False) -> None:
-    """The whole job on an emulated meter, with no set-up."""
+    """The whole job on an emulated meter, with no set-up. Nothing is stored."""
     from eisdiag import workshop
     from eisdiag.readiness import Situation, load_battery_type, load_vehicle
     from eisdiag_classifiers.demo import train_demo_model
@@ -41,7 +40,7 @@ def demo(real_time: RealTime = False, as_json: options.Json = False) -> None:
     tell(_("Measuring three simulated batteries on the emulated board ..."))
     batteries = demo_batteries()
     with start_emulator("board", batteries, real_time=real_time) as emulator:
-        spectra = _measure("board", emulator.port, ["DEMO-1", "DEMO-2", "DEMO-3"], None)
+        spectra, _info = _measure("board", emulator.port, ["DEMO-1", "DEMO-2", "DEMO-3"], None)
     stated = workshop.Stated(temperature_c=batteries[0].temperature_c)
     situation = Situation(
         battery_type=load_battery_type("agm-12v-70ah"), vehicle=load_vehicle("van-12v")
@@ -72,43 +71,68 @@ def measure(
     recently_charged: options.RecentlyCharged = False,
     clamps_checked: options.ClampsChecked = False,
     history: options.History = None,
+    vehicle_id: shared.VehicleId = None,
+    comment: shared.Comment = None,
+    no_store: Annotated[bool, Option("--no-store", help="Keep it out of the records.")] = False,
     output: options.ResultTable = None,
     as_json: options.Json = False,
 ) -> None:
-    """Measure up to three batteries and give a verdict for each."""
-    from eisdiag import workshop
-    from eisdiag.formats import read, write_table
-    from eisdiag.meter import Excitation
-    from eisdiag_cli.verdicts import report
+    """Measure up to three batteries, store their spectra, and give a verdict for each.
 
-    # Every mistake that can be found is found before current flows.
-    check_result_table(output, [model, save])
-    check_output(save, [model])
-    saved = read(save) if save and save.exists() else []
-    situation = situation_from(
-        battery_type, vehicle, soh_limit, parallel, recently_charged, clamps_checked
-    )
-    stated = workshop.Stated(soc_percent=soc, temperature_c=temperature, voltage_v=voltage)
-    health_model, earlier = model_from(model), history_from(history)
-    excitation = Excitation(test.value, amplitude, offset, duration)
-    measured = _measure(meter, port, battery, excitation)
-    if save:
-        conditions = replace(stated, voltage_v=None)
-        write_table([*saved, *map(conditions.applied_to, measured)], save)
-    spectra = [stated.applied_to(each) for each in measured]
-    report(workshop.diagnose(spectra, situation, health_model, history=earlier), as_json, output)
+    A battery's type and vehicle are remembered, and its type's active model is used.
+    """
+    from eisdiag import recording
+    from eisdiag.formats import read
+    from eisdiag.meter import Excitation
+    from eisdiag.records import Entry, Setup
+    from eisdiag.workshop import Stated
+    from eisdiag_cli import records_measuring as steps
+
+    with shared.json_on_fault(as_json):
+        # Every mistake that can be found is found before current flows.
+        check_result_table(output, [model, save, shared.records_file()])
+        check_output(save, [model])
+        if save and save.exists():
+            read(save)
+        setup = Setup(
+            battery_type=shared.type_name(battery_type),
+            vehicle_id=(vehicle_id or "").strip() or None,
+            vehicle_profile=shared.vehicle_name(vehicle),
+            parallel_blocks=parallel,
+            recently_charged=recently_charged,
+            clamps_checked=clamps_checked,
+        )
+        stated = Stated(soc_percent=soc, temperature_c=temperature, voltage_v=voltage)
+        judging = shared.judging_from(model, soh_limit, history)
+        excitation = Excitation(test.value, amplitude, offset, duration)
+        steps.check_remembered(battery, setup)
+        spectra, info = _measure(meter, port, battery, excitation)
+        entries = [Entry(each, setup, stated, info, excitation, comment or "") for each in spectra]
+        saved = save is None or steps.add_to_table(entries, save)
+        judge = recording.judge_unstored if no_store else recording.store_and_judge
+        outcome = judge(None, entries, judging)
+    if outcome.error:
+        complain(str(outcome.error))
+    if outcome.error or (no_store and not saved):
+        steps.rescue_unstored(entries, outcome)
+    steps.show(outcome, as_json)
+    if output:
+        steps.write_results(outcome, output)
+    if outcome.error or not saved:
+        raise Exit(1)
 
 
 def _measure(
     name: str, port: str, battery_ids: Sequence[str], excitation: "Excitation | None"
-) -> list["Spectrum"]:
+) -> tuple[list["Spectrum"], "MeterInfo"]:
     from eisdiag import workshop
     from eisdiag_device.meters import open_meter
 
     with closing(open_meter(name, port)) as meter, progress_bar(_("Measuring")) as advance:
-        return workshop.measure(
+        spectra = workshop.measure(
             meter, battery_ids, excitation, lambda progress: advance(progress.fraction, 1)
         )
+        return spectra, meter.info
 
 
 def emulate(
