@@ -7,7 +7,16 @@ from typing import Annotated
 import typer
 
 from eisdiag.errors import EisdiagError
-from eisdiag_cli import diagnosing, learning, measuring, profiles, records, spectra, window
+from eisdiag_cli import (
+    diagnosing,
+    learning,
+    measuring,
+    profiles,
+    records,
+    reporting,
+    spectra,
+    window,
+)
 from eisdiag_cli.output import complain
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
@@ -26,6 +35,7 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(records.app, name="records")
+app.add_typer(reporting.app, name="report")
 app.add_typer(profiles.app, name="profiles")
 
 
