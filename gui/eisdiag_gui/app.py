@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QWidget
 
 from eisdiag.errors import EisdiagError, StoppedError
 from eisdiag.language import _
-from eisdiag.settings import Settings, save_settings
+from eisdiag.settings import Settings, load_settings, save_settings
 from eisdiag_gui.dialogs import Dialogs
 from eisdiag_gui.jobs import Jobs
 
@@ -20,6 +20,8 @@ class Frame(Protocol):
     def show_tab(self, name: str) -> None: ...
 
     def say(self, message: str, role: str) -> None: ...
+
+    def dismiss(self) -> None: ...
 
     def refresh(self) -> None: ...
 
@@ -52,11 +54,16 @@ class App:
         """They hold for now even if they cannot be saved."""
         values = self.settings.model_dump() | changes
         self.settings = Settings.from_values(values, _("Settings"))
+        load_settings(self.folder)  # a faulty or newer file is refused, not overwritten
         save_settings(self.settings, self.folder)
 
     def tell(self, message: str) -> None:
         """Good news, in the banner."""
         self._frame.say(message, "notice")
+
+    def dismiss(self) -> None:
+        """Clear the banner."""
+        self._frame.dismiss()
 
     def fail(self, error: BaseException) -> None:
         """Bad news, in the banner. A callback may also just raise."""

@@ -55,6 +55,11 @@ class Jobs:
     def busy(self) -> bool:
         return bool(self._running)
 
+    def watch_running(self) -> Callable[[], bool]:
+        """A check, for any thread, of whether a job that runs now is still at work."""
+        threads = [thread for thread, _on_progress in self._running.values()]
+        return lambda: any(thread.is_alive() for thread in threads)
+
     def deliver(self) -> None:
         """Call back for whatever has happened since the last time."""
         for job, (_thread, on_progress) in list(self._running.items()):

@@ -100,6 +100,9 @@ class Window:
     def say(self, message: str, role: str) -> None:
         self.banner.say(message, role)
 
+    def dismiss(self) -> None:
+        self.banner.dismiss()
+
     def refresh(self) -> None:
         name = self.current_tab
         if name not in self.tabs:
