@@ -1,0 +1,92 @@
+"""Judging stored measurements again, with progress and a way to stop."""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+from PySide6.QtWidgets import QWidget
+
+from eisdiag.errors import InputError
+from eisdiag.health import HealthModel
+from eisdiag.language import _
+from eisdiag.recording import Judging, judge_stored
+from eisdiag.records import Records, StorageError
+from eisdiag_gui import widgets as w
+from eisdiag_gui.app import App
+from eisdiag_gui.jobs import Job
+
+Numbers = Callable[[Records], list[int]]
+
+
+class Rejudging:
+    def __init__(self, app: App) -> None:
+        self._app = app
+        self._jobs: list[Job] = []
+
+    def build(self) -> QWidget:
+        self._bar = w.progress_bar()
+        self._strip = w.row((self._bar, 1), w.button(_("Stop"), self._stop, name="stop-judging"))
+        self._strip.hide()
+        return self._strip
+
+    def start(self, numbers: Numbers) -> None:
+        """`numbers` runs in the background, and gives them newest first."""
+        app = self._app
+        limit = app.settings.soh_limit_percent
+        judging = Judging(load_model=cache(_load_model), soh_limit_percent=limit)
+
+        def work(job: Job) -> tuple[str, bool]:
+            with Records(app.folder) as records:
+                return _judge(records, numbers(records)[::-1], judging, job)
+
+        def end(message: str, faulty: bool) -> None:
+            forget()
+            app.fail(InputError(message)) if faulty else app.tell(message)
+
+        def fail(error: Exception) -> None:
+            forget()
+            app.fail(error)
+
+        def forget() -> None:
+            self._jobs.remove(job)
+            self._strip.setVisible(bool(self._jobs))
+            if self._strip.parentWidget().isVisible():  # type: ignore[union-attr]
+                app.refresh()
+
+        job = app.jobs.start(work, lambda it: end(*it), on_progress=self._advance, on_error=fail)
+        self._jobs.append(job)
+
+    def _advance(self, share: float) -> None:
+        self._bar.setValue(round(1000 * share))
+        self._strip.show()
+
+    def _stop(self) -> None:
+        for job in self._jobs:
+            job.stop.set()
+
+
+def _judge(records: Records, numbers: list[int], judging: Judging, job: Job) -> tuple[str, bool]:
+    """One whose profile has gone does not hold up the rest."""
+    done = 0
+    problems: dict[str, None] = {}
+    for place, number in enumerate(numbers):
+        if job.stop.is_set():
+            break
+        if len(numbers) > 1:
+            job.report(place / len(numbers))
+        try:
+            problems |= dict.fromkeys(judge_stored(records, [number], judging)[0].notes)
+            done += 1
+        except StorageError:
+            raise
+        except InputError as error:
+            problems[str(error)] = None
+    message = _("Judged again: {done} of {count}. Earlier verdicts stay on record.")
+    sentences = [message.format(done=done, count=len(numbers)), *list(problems)[:2]]
+    return " ".join(sentences), bool(problems)
+
+
+def _load_model(path: Path) -> HealthModel:
+    from eisdiag_classifiers import load_model  # scikit-learn takes a second to load
+
+    return load_model(path)
