@@ -4,6 +4,7 @@ from functools import cache
 from threading import Event
 
 import pytest
+from PySide6.QtWidgets import QScrollArea
 
 from eisdiag.formats import write_table
 from eisdiag.records import Battery, Entry, Records, Setup
@@ -96,6 +97,7 @@ def test_retraining_shows_the_validation_and_waits_to_be_made_active(gui, record
         gui.settle()
         gui.screenshot(f"models-compared-{language}")
         assert gui.clipped() == []
+        assert not any(area.verticalScrollBar().isVisible() for area in gui.all(QScrollArea))
     gui.choose("model-file", first)
     gui.settle()
     press(gui, "use-model")
@@ -162,7 +164,7 @@ def test_a_suggested_battery_gets_its_capacity_test_from_the_keyboard(gui, recor
     names = [table.item(row, 0).text() for row in range(table.rowCount())]
     assert sorted(names) == ["SIM-013", "SIM-014"]
     table.setFocus()
-    gui.press("Return") if table.selected is not None else gui.press("Space", "Return")
+    gui.press("Space", "Return")
     gui.type("52,5")
     gui.press("Return")
     gui.settle()

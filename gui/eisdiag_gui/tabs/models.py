@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
 from eisdiag.errors import InputError
@@ -21,6 +22,7 @@ from eisdiag_gui.tabs.models_page import ModelPage
 from eisdiag_gui.tabs.models_validation import method_names
 
 LEAST_BATTERIES = 2  # one to learn from and one to leave out
+MOST_ID_CHARACTERS = 18
 FIRST_STEP = 0.03  # so that the bar shows that work has begun
 
 
@@ -37,7 +39,8 @@ class ModelsTab(Tab):
         self._doing = ""
 
     def build(self) -> QWidget:
-        left = w.column(self._build_data(), (self._build_training(), 1), gap=12)
+        left = w.scrolled(w.column(self._build_data(), (self._build_training(), 1), gap=12))
+        left.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         left.setFixedWidth(380)
         pages = {"model": _("Model and validation"), "capacity": _("Capacity tests")}
         self._pages = w.Choice(pages, "model", self._turn_to, name="models-page")
@@ -59,18 +62,16 @@ class ModelsTab(Tab):
             method_names(), recipe.method, partial(self._set, "method"), name="method"
         )
         self._classes = w.Select({}, on_change=partial(self._set, "classes"), name="classes")
-        bands = {True: _("Quick and full"), False: _("Full only")}
+        bands = {True: _("quick and full tests"), False: _("full tests only (whole band)")}
         band = w.Select(bands, recipe.quick, partial(self._set, "quick"), name="band")
         self._start = w.button(_("Train a new model"), self._retrain, "primary", name="retrain")
         self._stop = w.button(_("Stop"), self._ask_to_stop, name="stop-training")
         self._bar, self._status = w.progress_bar(), w.label(role="muted", wrap=True)
         self._list_classes()
         return w.card(
-            w.label(_("Training"), "heading"),
-            w.field(_("Method"), method),
-            w.row(
-                (w.field(_("Class limits"), self._classes), 1), (w.field(_("For tests"), band), 1)
-            ),
+            w.field(_("Training method"), method),
+            w.field(_("Class limits"), self._classes),
+            w.field(_("The model is for"), band),
             w.STRETCH,
             self._status,
             self._bar,
@@ -117,6 +118,10 @@ class ModelsTab(Tab):
                 tested=stock.tested_batteries, all=stock.batteries, spectra=stock.labelled_spectra
             )
         )
+        if names := ", ".join(
+            each.battery_id[-MOST_ID_CHARACTERS:] for each in stock.test_next[:2]
+        ):
+            self._counts.setText(f"{self._counts.text()}\n{_('Test these next')}: {names}")
         self._model.show(stock, self._trained.get(stock.shown) if stock.shown else None)
         self._capacity.show(stock)
         self._show_job()
@@ -187,10 +192,10 @@ class ModelsTab(Tab):
         def done(trained: work.Trained) -> None:
             self._trained[trained.path], self._shown = trained, trained.path
             self._model.wait()
-            if not self._capacity.widget.isAncestorOf(self._pages.window().focusWidget()):
-                self._turn_to("model")
-            self.app.tell(_("The new model is trained. Check its validation, then make it active."))
+            message = _("The new model is trained. Check its validation, then make it active.")
+            self.app.tell(" ".join([message, *trained.notes]))
 
+        self._turn_to("model")
         task = partial(work.retrain, self.app.folder, self._type or "", self._recipe)
         self._run(_("Training, and testing on left-out batteries…"), task, done)
 
@@ -223,6 +228,6 @@ class ModelsTab(Tab):
                 self.app.tell(_("{type} is now judged without a model.").format(type=battery_type))
             self.refresh()
 
-        self._shown = self._stock and self._stock.shown
+        self._shown = self._stock.shown if self._stock else None
         change = partial(Records.set_active_model, battery_type=battery_type, path=path)
         self.app.jobs.start(lambda job: work.in_records(self.app.folder, change), done)

@@ -76,7 +76,7 @@ class CapacityPage:
         if stock.model is None:
             self._why.setText(_("Start with the newest and the most worn batteries."))
         elif not stock.test_next:
-            self._why.setText(_("No untested battery has a spectrum that this model can read."))
+            self._why.setText(_("None: each battery has a recent test, or no spectrum to go by."))
         else:
             why = _("From these the model would learn most. Enter copies the id into the form.")
             mark = f" {_('(simulated model)')}" if stock.model.provenance.simulated else ""

@@ -51,7 +51,7 @@ class ModelPage:
         self._use.style().unpolish(self._use)
         self._use.style().polish(self._use)
         if trained and trained.compared_with != stock.active:
-            trained = replace(trained, comparison=())
+            trained = replace(trained, compared_with=None)
         if stock.model:
             w.clear(self._body, validation(stock.model, trained))
         elif stock.fault:

@@ -3,7 +3,7 @@
 import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QGridLayout, QLabel, QWidget
+from PySide6.QtWidgets import QGridLayout, QLabel, QSizePolicy, QWidget
 
 from eisdiag.language import _
 from eisdiag.readiness.wording import class_word
@@ -16,7 +16,7 @@ from eisdiag_gui import widgets as w
 from eisdiag_gui.tabs.models_work import Trained
 
 MOST_POINTS = 3000
-LEAST_PLOT_HEIGHT = 190
+LEAST_PLOT_HEIGHT = 160
 
 
 def method_names() -> dict[str, str]:
@@ -35,8 +35,10 @@ def validation(model: SohModel, trained: Trained | None) -> QWidget:
     parts: list[QWidget | tuple[QWidget, int] | None] = [_origin(model)]
     if model.validation:
         parts.append(_figures(model.validation))
-    if trained and trained.comparison:
-        parts.append(w.label(" ".join(trained.comparison), "strong", wrap=True, name="comparison"))
+    if trained and trained.compared_with:
+        apart = [_("It cannot be compared with the active model.")]
+        sentences = trained.comparison.sentences() if trained.comparison else apart
+        parts.append(w.label(" ".join(sentences), "strong", wrap=True, name="comparison"))
     if notes := cautions(model):
         parts.append(w.label(" ".join(notes), "warning", wrap=True, name="cautions"))
     if model.left_out:
@@ -44,8 +46,6 @@ def validation(model: SohModel, trained: Trained | None) -> QWidget:
         parts.append((w.row((_estimates(model.left_out), 1), matrix, gap=20), 1))
     else:
         parts.append(w.STRETCH)
-    if trained and trained.notes:
-        parts.append(w.label(" ".join(trained.notes), "muted", wrap=True))
     return w.column(*parts, gap=8)
 
 
@@ -95,9 +95,11 @@ def _figures(scores: Scores) -> QWidget:
 def _estimates(left_out: LeftOut) -> QWidget:
     measured, prediction = left_out.measured_soh_percent, left_out.prediction
     rows = np.linspace(0, len(measured) - 1, min(len(measured), MOST_POINTS)).astype(int)
-    y_label = _("Predicted SoH, %") if prediction.has_soh else _("Probability of the class good")
+    y_label = _("Predicted SoH, %") if prediction.has_soh else _("Chance of good")
     plot = w.Plot(_("Measured SoH, %"), y_label, name="estimates")
     plot.setMinimumHeight(LEAST_PLOT_HEIGHT)
+    # The scroll area would otherwise grant it the 480 pixels that pyqtgraph asks for.
+    plot.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
     shown = prediction.soh_percent if prediction.has_soh else prediction.probabilities[:, -1]
     if prediction.has_soh:
         ends = [measured.min(), measured.max()]
@@ -110,13 +112,13 @@ def _confusion(left_out: LeftOut, scheme: ClassScheme) -> QWidget:
     counts, matrix = left_out.confusion(scheme), QWidget()
     grid, size = QGridLayout(matrix), len(scheme.names)
     grid.setContentsMargins(0, 0, 0, 0)
-    grid.setSpacing(3)
+    grid.setSpacing(4)
     grid.addWidget(_centred(_("Predicted"), "strong"), 0, 1, 1, size)
     grid.addWidget(w.label(_("Measured"), "strong"), 1, 0)
     for row, (name, (low, high)) in enumerate(scheme.ranges.items()):
         span = f"< {high:g} %" if row == 0 else f"≥ {low:g} %"
         grid.addWidget(_centred(class_word(name), "muted"), 1, row + 1)
-        grid.addWidget(w.label(f"{class_word(name)}\n{span}", "muted"), row + 2, 0)
+        grid.addWidget(w.label(f"{class_word(name)} {span}", "muted"), row + 2, 0)
         grid.setRowStretch(row + 2, 1)
         grid.setColumnStretch(row + 1, 1)
         for column, number in enumerate(counts[row]):
@@ -128,7 +130,7 @@ def _confusion(left_out: LeftOut, scheme: ClassScheme) -> QWidget:
     title = w.label(_("Confusion matrix, in spectra"), "strong")
     key = w.label(_("Red: judged healthier than it is."), "muted")
     box = w.column(title, (matrix, 1), key, gap=4)
-    box.setFixedWidth(360)
+    box.setFixedWidth(400)
     return box
 
 

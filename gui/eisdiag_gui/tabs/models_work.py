@@ -24,7 +24,7 @@ from eisdiag_classifiers.band import covers
 from eisdiag_classifiers.demo import QUICK_TEST_BAND_HZ
 from eisdiag_classifiers.folds import OnProgress
 from eisdiag_classifiers.planning import Suggestion, suggest_tests
-from eisdiag_classifiers.retraining import compare
+from eisdiag_classifiers.retraining import Comparison, compare
 from eisdiag_gui.jobs import Job
 
 # With fewer spectra, starting a process per core takes longer than it saves.
@@ -61,7 +61,7 @@ class Recipe:
 class Trained:
     path: Path
     compared_with: Path | None
-    comparison: tuple[str, ...]
+    comparison: Comparison | None
     notes: tuple[str, ...]
 
 
@@ -105,7 +105,9 @@ def take_stock(folder: Path, battery_type: str | None, shown: Path | None) -> St
 def _test_next(
     model: SohModel, spectra: Sequence[Spectrum], tests: Sequence[CapacityTest]
 ) -> tuple[Suggestion, ...]:
-    tested = {each.battery_id for each in spectra if each.soh_percent is not None}
+    """Among the batteries whose present capacity is unknown: an old test says little of it."""
+    newest = {each.battery_id: each for each in spectra}
+    tested = {name for name, each in newest.items() if each.soh_percent is not None}
     tested |= {
         it.battery_id for it in tests if (date.today() - it.tested_on).days <= MOST_DAYS_APART
     }
@@ -114,7 +116,7 @@ def _test_next(
         if each.battery_id not in tested and (each.simulated or not model.provenance.simulated):
             untested[each.battery_id].append(each)
     latest = [each for own in untested.values() for each in own[-LATEST_SPECTRA_TO_SUGGEST_BY:]]
-    return suggest_tests(model, latest)
+    return suggest_tests(model, [each for each in latest if each.soh_percent is None])
 
 
 def retrain(folder: Path, battery_type: str, recipe: Recipe, job: Job) -> Trained:
@@ -130,16 +132,14 @@ def retrain(folder: Path, battery_type: str, recipe: Recipe, job: Job) -> Traine
     workers = -1 if len(data.spectra) > SPECTRA_WORTH_PROCESSES else 1
     scheme = ClassScheme.parse(recipe.classes)
     model = train(data, recipe.method, scheme, workers=workers, on_progress=advance)
-    notes, sentences = list(data.notes), []
+    notes, comparison = list(data.notes), None
     if recipe.quick and not quick:
         notes.append(_("Most spectra lack the quick test's band, so their own was used."))
     if active:
-        sentences = [_("It cannot be compared with the active model.")]
         with suppress(InputError):  # a damaged active model must not block its successor
-            if comparison := compare(load_model(active), model, data):
-                sentences = comparison.sentences()
+            comparison = compare(load_model(active), model, data)
     advance(1, 1)
-    return Trained(_keep(folder, battery_type, model), active, tuple(sentences), tuple(notes))
+    return Trained(_keep(folder, battery_type, model), active, comparison, tuple(notes))
 
 
 def _keep(folder: Path, battery_type: str, model: SohModel) -> Path:
