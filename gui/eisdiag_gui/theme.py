@@ -59,6 +59,7 @@ QPushButton[role=start] {{ background: {NAVY}; }}
 QPushButton[role=stop] {{ background: {RED}; }}
 QPushButton:focus {{ border-color: #f08c00; }}
 QPushButton:disabled {{ background: #e2e6eb; border-color: #e2e6eb; color: #8a94a1; }}
+QPushButton:checked:disabled {{ background: #b9cde6; color: {INK}; }}
 
 QLineEdit, QComboBox {{ background: {PAPER}; border: 2px solid {LINE}; border-radius: 6px;
     min-height: 40px; padding: 0 8px; font-size: 15px; placeholder-text-color: #76818f;

@@ -81,6 +81,7 @@ class Window:
         self.widget.setContentsMargins(0, 0, 0, 0)
         self.widget.setStyleSheet(theme.STYLE_SHEET)
         frame.show()
+        self._brand.show()
         self.widget.activateWindow()
 
     @property
