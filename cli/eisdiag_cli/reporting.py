@@ -30,7 +30,7 @@ def report_test(
     output: Annotated[Path, Option(metavar="FILE.pdf", help="The PDF to write.")],
     number: Annotated[
         int | None,
-        Argument(metavar="[NUMBER]", min=1, max=_HIGHEST_NUMBER, help="A test in the records."),
+        Argument(metavar="NUMBER", min=1, max=_HIGHEST_NUMBER, help="A test in the records."),
     ] = None,
     battery: Annotated[
         str | None, Option(metavar="ID", help="Take this battery's latest test.")

@@ -1,5 +1,6 @@
 """A diagnosis in words, the same on every screen and page."""
 
+import math
 import re
 
 from eisdiag.language import _
@@ -45,7 +46,8 @@ def figures(diagnosis: Diagnosis) -> list[tuple[str, str]]:
         )
         if value is not None
     ]
-    rows = [(_("Charge"), ", ".join(state))] if state else []
+    charge_known = diagnosis.soc_percent is not None or spectrum.voltage_v is not None
+    rows = [(_("Charge") if charge_known else _("Temperature"), ", ".join(state))] if state else []
     if health and health.soh_interval:
         soh = _("{:.0f} % (90 % sure: {:.0f} to {:.0f} %)")
         rows.append((_("SoH"), soh.format(health.soh_percent, *health.soh_interval)))
@@ -59,5 +61,5 @@ def figures(diagnosis: Diagnosis) -> list[tuple[str, str]]:
         rows.append((_("Cranking"), estimate.format(*amperes, cold=cranking.start.temperature_c)))
     if diagnosis.standby_days and diagnosis.verdict in (Verdict.READY, Verdict.WATCH):
         days = _("recharge in about {:.0f} days")
-        rows.append((_("Parked"), days.format(diagnosis.standby_days)))
+        rows.append((_("Parked"), days.format(math.floor(diagnosis.standby_days))))
     return rows

@@ -1,7 +1,7 @@
 """What a test report states beside the verdict, as labels and values."""
 
 from eisdiag.language import _
-from eisdiag.readiness import Situation
+from eisdiag.readiness import Diagnosis, Situation
 from eisdiag.readiness.situation import UNKNOWN_BLOCK
 from eisdiag.readiness.wording import figures, verdict_word
 from eisdiag.records import Measurement, StoredVerdict, Trend
@@ -50,6 +50,9 @@ def _dated(stored: StoredVerdict) -> dict[str, str]:
 def readings(stored: StoredVerdict) -> Rows:
     diagnosis = stored.diagnosis
     rows = figures(diagnosis)
+    if mark := _model_mark(diagnosis):
+        of_model = (_("SoH"), _("Class"))
+        rows = [(label, f"{value} {mark}" if label in of_model else value) for label, value in rows]
     if diagnosis.resistance_ohm is not None:
         value = _("{:.2f} mΩ at 1 kHz").format(1000 * diagnosis.resistance_ohm)
         if diagnosis.resistance:
@@ -57,6 +60,13 @@ def readings(stored: StoredVerdict) -> Rows:
             value += f" ({corrected.format(1000 * diagnosis.resistance.corrected_ohm)})"
         rows.insert(min(1, len(rows)), (_("Resistance"), value))
     return rows
+
+
+def _model_mark(diagnosis: Diagnosis) -> str:
+    health = diagnosis.health
+    if health and health.simulated:
+        return _("(simulated model)")
+    return _("(unproven model)") if health and not health.validated else ""
 
 
 def outlook(trend: Trend) -> Rows:
@@ -92,7 +102,11 @@ def _meter(test: Measurement) -> str:
     meter = test.meter
     if meter is None:
         source = (test.spectrum.source or "").replace("\\", "/").rpartition("/")[2]
-        return _("unknown; spectrum from {source}").format(source=_short(source)) if source else "–"
+        return (
+            _("unknown; spectrum from {source}").format(source=_short(source))
+            if source
+            else _("not recorded")
+        )
     name = _("{model}, serial number {serial}, firmware {firmware}").format(
         model=_short(meter.model),
         serial=_short(meter.serial_number),

@@ -22,7 +22,7 @@ from eisdiag.reports.page import INK, PALE, RULE, SOFT_INK, clipped, grid, text
 from eisdiag.settings import Settings
 
 WIDTH, HEIGHT = (side - 2 * page.MARGIN for side in A4)
-_COLUMNS = [share * WIDTH for share in (0.245, 0.035, 0.235, 0.14, 0.1, 0.125, 0.12)]
+_COLUMNS = [share * WIDTH for share in (0.23, 0.035, 0.26, 0.14, 0.095, 0.12, 0.12)]
 _SIZE, _PAD = 8, 3
 _ALL = ((0, 0), (-1, -1))
 _SOON_DAYS = 14
@@ -102,7 +102,7 @@ def _summary(fleet: list[VehicleStatus], settings: Settings) -> list[Any]:
         for count, among, label in tiles
     ]
     counts = Counter(standing_word(each.standing, each.simulated) for each in vehicles)
-    tally = "; ".join(f"{count} × {word}" for word, count in counts.items())
+    tally = "; ".join(f"{count}× {word}" for word, count in counts.items())
     method = _(
         "A vehicle stands as its worst battery does. A test is overdue after {days} days. "
         "The days until a recharge assume that the vehicle has been parked since its test. "

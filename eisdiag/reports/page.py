@@ -5,18 +5,14 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from datetime import date, datetime
-from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
 
-from matplotlib import get_data_path
 from reportlab.lib.pagesizes import A4
 from reportlab.lib.styles import ParagraphStyle
 from reportlab.lib.units import mm
-from reportlab.pdfbase import pdfmetrics
-from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.platypus import BaseDocTemplate, Frame, PageTemplate, Paragraph, Table
 
 from eisdiag.errors import InputError
@@ -24,8 +20,8 @@ from eisdiag.files import replacing
 from eisdiag.language import _, current_language
 from eisdiag.readiness.findings import Verdict
 from eisdiag.reports.figures import BLUE, GREY, RED
+from eisdiag.reports.fonts import BOLD, REGULAR, fallback_for, has_glyph, shipped_font
 
-REGULAR, BOLD = "DejaVuSans", "DejaVuSans-Bold"
 INK, RULE, PALE, WHITE, VIOLET = "#111827", "#d1d5db", "#f3f4f6", "#ffffff", "#6d28d9"
 SOFT_INK = "#4b5563"
 MARGIN = 16 * mm
@@ -43,25 +39,17 @@ _MOST_CHARACTERS_A_LINE = 250
 _RIGHT_TO_LEFT = re.compile("[\u05d0-\u05ea\u0621-\u064a]+(?: [\u05d0-\u05ea\u0621-\u064a]+)*")
 
 
-@cache
-def _font(name: str) -> Any:
-    font = TTFont(name, str(Path(get_data_path()) / "fonts" / "ttf" / f"{name}.ttf"))
-    pdfmetrics.registerFont(font)
-    return font
-
-
 def text(
     content: str, size: float = 9, *, bold: bool = False, colour: str = INK, **style: Any
 ) -> Any:
-    """A paragraph. A character that the font lacks is printed as its code, not as a blank box."""
-    font = _font(BOLD if bold else REGULAR)
+    """A paragraph. Whatever `content` holds is printed as it stands."""
+    font = shipped_font(BOLD if bold else REGULAR)
     plain = " ".join(unicodedata.normalize("NFC", content).split())
     plain = _RIGHT_TO_LEFT.sub(lambda run: run[0][::-1], plain)  # reportlab sets left to right
-    known = font.face.charToGlyph
-    shown = "".join(each if known.get(ord(each)) else f"[U+{ord(each):04X}]" for each in plain)
-    markup = escape(shown)
+    markup = "".join(escape(each) if has_glyph(font, each) else _foreign(each) for each in plain)
     for unit in ("%", "°C", "mΩ"):
         markup = markup.replace(f" {unit}", f"&nbsp;{unit}")
+    markup = re.sub(r"(?<=\d) (?=[AV]\b)|(?<=\d×) ", "&nbsp;", markup)
     look = ParagraphStyle(
         "text",
         fontName=font.fontName,
@@ -71,6 +59,13 @@ def text(
         **style,
     )
     return Paragraph(markup, look)
+
+
+def _foreign(character: str) -> str:
+    """In another font, or else as its code: two ids must never print as the same blank boxes."""
+    if name := fallback_for(character):
+        return f'<font name="{name}">{character}</font>'
+    return f"[U+{ord(character):04X}]"
 
 
 def clipped(content: str, width: float, lines: int, size: float = 9, **style: Any) -> Any:
@@ -95,7 +90,11 @@ def grid(rows: Sequence[Sequence[Any]], widths: Sequence[float], *style: Any, **
     """A table without padding or lines, except those that `style` adds."""
     everywhere = ((0, 0), (-1, -1))
     plain = [(f"{side}PADDING", *everywhere, 0) for side in ("LEFT", "RIGHT", "TOP", "BOTTOM")]
-    base = [*plain, ("VALIGN", *everywhere, "TOP"), ("FONT", *everywhere, _font(REGULAR).fontName)]
+    base = [
+        *plain,
+        ("VALIGN", *everywhere, "TOP"),
+        ("FONT", *everywhere, shipped_font(REGULAR).fontName),
+    ]
     return Table(rows, widths, style=[*base, *style], hAlign="LEFT", **more)
 
 
@@ -166,7 +165,7 @@ def write_pdf(
         subject="",
         creator="eisdiag",
         lang=current_language(),
-        initialFontName=_font(REGULAR).fontName,
+        initialFontName=shipped_font(REGULAR).fontName,
     ).build(story)
     with replacing(path) as scratch:
         scratch.write_bytes(buffer.getvalue())

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, DateFormatter
 from matplotlib.ticker import MaxNLocator
 from reportlab.lib.units import inch
 from reportlab.platypus import Image
@@ -27,7 +26,8 @@ def plots(whole: Spectrum, judged: Spectrum, trend: Trend, width: float, height:
     trends = [each for each in (resistance, (trend.soh, _("SoH (%)"), 1.0)) if each[0].points]
     buffer = io.BytesIO()
     with styled_figure(width / inch, height / inch) as figure:
-        first, *others = figure.subplots(1, 1 + max(len(trends), 1))
+        shares = [1.3, *[1.0] * max(len(trends), 1)]
+        first, *others = figure.subplots(1, len(shares), width_ratios=shares)
         _nyquist(first, whole, judged)
         for axes, (forecast, title, factor) in zip(others, trends, strict=False):
             _over_time(axes, forecast, factor)
@@ -54,7 +54,7 @@ def _nyquist(axes: Axes, whole: Spectrum, judged: Spectrum) -> None:
     if len(strays):
         axes.plot(strays.real, -strays.imag, "x", color=RED, markersize=4, label=_("left out"))
         axes.legend(fontsize=_SMALL, handletextpad=0)
-    for index, offset, side in ((0, (0, 5), "center"), (-1, (5, -5), "left")):
+    for index, offset, side in ((0, (0, -11), "center"), (-1, (5, -5), "left")):
         label = f"{round(judged.frequency_hz[order][index], 4 if index == 0 else 0):g} Hz"
         point = (milliohm[index].real, -milliohm[index].imag)
         axes.annotate(label, point, offset, textcoords="offset points", ha=side, size=_SMALL)
@@ -88,9 +88,9 @@ def _over_time(axes: Axes, forecast: Forecast, factor: float) -> None:
     axes.margins(y=0.15)
     by_date = "%d.%m.%y" if current_language() == "de" else "%Y-%m-%d"
     pattern = by_date if span.days < _DAYS_SHOWN_BY_DATE else "%m/%Y"
-    if pattern == by_date:
-        axes.set_xticks(sorted({times[0].date(), times[-1].date()})[-1 if span.days < 3 else 0 :])
-    else:
-        axes.xaxis.set_major_locator(AutoDateLocator(minticks=2, maxticks=4))  # type: ignore[no-untyped-call, unused-ignore]
-    axes.xaxis.set_major_formatter(DateFormatter(pattern))  # type: ignore[no-untyped-call, unused-ignore]
-    axes.yaxis.set_major_locator(MaxNLocator(5))
+    ticks = {f"{each:{pattern}}": each for each in (times[0], times[0] + span / 2, times[-1])}
+    shown = list(ticks)[-1:] if span.days < 3 else list(ticks)
+    if pattern == by_date:  # three whole dates would touch
+        shown = sorted({shown[0], shown[-1]})
+    axes.set_xticks([ticks[label] for label in shown], shown)
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

@@ -20,8 +20,8 @@ from eisdiag.reports.plots import plots
 from eisdiag.settings import Settings
 
 WIDTH, HEIGHT = (side - 2 * page.MARGIN for side in A4)
-_LABEL_WIDTH = 33 * mm
-_LEAST_PLOT_HEIGHT, _MOST_PLOT_HEIGHT = 40 * mm, 66 * mm
+_LABEL_WIDTH = 35 * mm
+_LEAST_PLOT_HEIGHT, _MOST_PLOT_HEIGHT = 40 * mm, 68 * mm
 _ALL = ((0, 0), (-1, -1))
 
 
@@ -206,4 +206,4 @@ def _particulars(test: Measurement, trend: Trend, density: _Density) -> list[Any
         blocks.append(_labelled(outlook, size, 2))
     if test.comment.strip():
         blocks.append(_labelled([(_("Comment"), test.comment)], size, density.comment_lines))
-    return [*_spaced(*blocks), _labelled(facts.basis(test), 7, 3, page.SOFT_INK)]
+    return [Spacer(0, 2 * mm), *_spaced(*blocks), _labelled(facts.basis(test), 7, 3, page.SOFT_INK)]
