@@ -163,8 +163,12 @@ def import_files(
     added: list[int] = []
     found, faults = 0, []
     with Records(folder) as records:
-        # A battery that has a type keeps it.
         typed = {each.id for each in records.batteries() if each.battery_type}
+
+        def entry(spectrum: Spectrum) -> Entry:
+            keeps_its_type = spectrum.battery_id in typed
+            return Entry(spectrum, Setup(battery_type=None if keeps_its_type else battery_type))
+
         for done, path in enumerate(paths):
             advance(done, 4 * len(paths))
             try:
@@ -172,11 +176,11 @@ def import_files(
             except InputError as error:
                 faults.append(str(error))
                 continue
-            found += len(spectra)
-            added += records.add_new(
-                Entry(each, Setup(battery_type=None if each.battery_id in typed else battery_type))
-                for each in spectra
-            )
+            try:
+                added += records.add_new(entry(each) for each in spectra)
+                found += len(spectra)
+            except InputError as error:
+                faults.append(f"{path}: {error}")
         judging = Judging(load_model=load_model, soh_limit_percent=limit)
         judge_stored(records, added, judging, lambda done, of: advance(of + 3 * done, 4 * of))
     summary = _("Spectra imported: {added}. Already in the records: {known}.")
