@@ -2,7 +2,7 @@
 
 import sqlite3
 from dataclasses import astuple, replace
-from datetime import date
+from datetime import date, timedelta
 
 from eisdiag.errors import InputError
 from eisdiag.language import _
@@ -58,7 +58,8 @@ def ensure(db: Database, battery_id: str) -> None:
 
 def save_vehicle(db: Database, vehicle: FleetVehicle) -> None:
     db.rows(
-        "INSERT INTO vehicles VALUES (?, ?) ON CONFLICT (id) DO UPDATE SET profile = excluded.profile",
+        "INSERT INTO vehicles VALUES (?, ?) "
+        "ON CONFLICT (id) DO UPDATE SET profile = excluded.profile",
         [clean_id(vehicle.id), vehicle.profile],
     )
 
@@ -88,6 +89,10 @@ def remember(db: Database, battery_id: str, setup: Setup) -> None:
 
 
 def add_capacity_test(db: Database, test: CapacityTest) -> int:
+    # Not the value's own check: a clock that is set back must not make stored tests unreadable.
+    if test.tested_on > date.today() + timedelta(days=1):
+        message = _("The capacity test's date, {day}, lies in the future. Check it.")
+        raise InputError(message.format(day=test.tested_on))
     test = replace(test, battery_id=clean_id(test.battery_id), number=None)
     for known in capacity_tests(db, test.battery_id):
         if replace(known, number=None) == test:
@@ -100,7 +105,7 @@ def capacity_tests(db: Database, battery_id: str | None = None) -> list[Capacity
     rows = db.rows(
         "SELECT * FROM capacity_tests WHERE NOT voided AND (:id IS NULL OR battery_id = :id) "
         "ORDER BY tested_on, number",
-        {"id": battery_id},
+        {"id": battery_id and battery_id.strip()},
     )
     return [
         CapacityTest(

@@ -9,7 +9,7 @@ from typing import Any
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag.readiness import Situation
-from eisdiag.records import batteries, measurements
+from eisdiag.records import batteries, measurements, summaries
 from eisdiag.records.database import Database
 from eisdiag.records.encoding import conditions_of, local_time, to_json
 from eisdiag.records.values import Battery, Correction, Measurement, Setup
@@ -17,12 +17,18 @@ from eisdiag.workshop import Stated
 
 _STATED = ("soc_percent", "temperature_c", "voltage_v")
 _OF_SPECTRUM = ("battery_id", "measured_at", *_STATED)
+_REMEMBERED = {"battery_type", "vehicle_id", "vehicle_profile"}
 
 
 def correct(db: Database, number: int, changes: Mapping[str, Any]) -> None:
     old = measurements.load(db, number)
     before = {name: getattr(old.spectrum, name) for name in _OF_SPECTRUM}
     before |= vars(old.setup) | {"comment": old.comment, "voided": old.voided}
+    if unknown := changes.keys() - before.keys():
+        raise TypeError(f"not a field that can be corrected: {', '.join(sorted(unknown))}")
+    if "vehicle_id" in changes:
+        changes = _refitted(db, changes)
+    refitted = changes.keys() & _REMEMBERED
     if "battery_id" in changes:
         changes = _moved(db, old, changes)
     changed = {name: value for name, value in changes.items() if value != before[name]}
@@ -37,14 +43,38 @@ def correct(db: Database, number: int, changes: Mapping[str, Any]) -> None:
         voided=after["voided"],
     )
     _rewrite(db, new)
+    _remember(db, new, {name: after[name] for name in refitted & changed.keys()})
     if changed.keys() - {"comment", "voided"}:
         db.rows("UPDATE measurements SET current_verdict = NULL WHERE number = ?", [number])
     for name, value in changed.items():
         _log(db, number, after["battery_id"], name, before[name], value)
 
 
+def _refitted(db: Database, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A known vehicle brings its own profile, so that no other vehicle's demands are judged by."""
+    vehicle_id = (changes["vehicle_id"] or "").strip() or None
+    profile = batteries.completed(db, None, Setup(vehicle_id=vehicle_id)).vehicle_profile
+    return {
+        **({"vehicle_profile": profile} if profile else {}),
+        **changes,
+        "vehicle_id": vehicle_id,
+    }
+
+
+def _remember(db: Database, new: Measurement, changed: Mapping[str, Any]) -> None:
+    """A mistake in a battery's latest test was remembered, and would go into its next test too."""
+    battery_id = new.spectrum.battery_id
+    if not (changed and battery_id) or new.voided:
+        return
+    if summaries.series(db, battery_id)[-1].number == new.number:
+        known = batteries.completed(db, battery_id, Setup())
+        if "vehicle_id" in changed:
+            known = replace(known, vehicle_profile=new.setup.vehicle_profile)
+        batteries.remember(db, battery_id, replace(known, **changed))
+
+
 def _moved(db: Database, old: Measurement, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The measurement takes on its new battery's type and vehicle, or hands its own to a new one."""
+    """It takes on its new battery's type and vehicle, or hands its own to a new battery."""
     battery_id = batteries.clean_id(changes["battery_id"])
     if battery_id == old.spectrum.battery_id:
         return {**changes, "battery_id": battery_id}

@@ -10,6 +10,7 @@ import numpy as np
 from eisdiag.spectrum import Spectrum
 
 _ARRAYS = ("frequency_hz", "impedance_ohm", "uncertainty_ohm")
+_FIRST_S, _LAST_S = (datetime(year, 1, 2, tzinfo=UTC).timestamp() for year in (1970, 3000))
 
 
 def pack_points(spectrum: Spectrum) -> bytes:
@@ -53,4 +54,5 @@ def to_seconds(moment: datetime) -> float:
 
 
 def local_time(seconds: float) -> datetime:
-    return datetime.fromtimestamp(max(seconds, 86400), UTC).astimezone()
+    """Kept within the years that every platform can convert. The spectrum has the exact time."""
+    return datetime.fromtimestamp(min(max(seconds, _FIRST_S), _LAST_S), UTC).astimezone()

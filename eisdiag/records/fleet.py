@@ -13,6 +13,7 @@ from eisdiag.readiness.vehicle import BLOCK_V
 from eisdiag.readiness.wording import verdict_word
 from eisdiag.records import batteries, summaries
 from eisdiag.records.database import Database
+from eisdiag.records.outdated import outdated_batteries
 from eisdiag.records.values import Battery, CapacityTest, FleetVehicle, Summary
 
 
@@ -23,7 +24,7 @@ class Standing(StrEnum):
     CHARGE_AND_RETEST = "charge-and-retest"
     NOT_ASSESSABLE = "not-assessable"
     NEVER_TESTED = "never-tested"
-    NO_VERDICT = "no-verdict"  # stored or corrected, and not judged since
+    NO_VERDICT = "no-verdict"  # not judged since a change to the test, its type or its vehicle
     INCOMPLETE = "incomplete"  # a vehicle with fewer batteries on record than it needs
     OVERDUE = "overdue"
     RECHARGE_DUE = "recharge-due"
@@ -61,7 +62,7 @@ class BatteryStatus:
     standing: Standing
     last: Summary | None
     days_since_test: int | None
-    overdue: bool  # also where it was never tested, or on an unknown date
+    overdue: bool  # also where it was never tested, or on an unknown or future date
     recharge_in_days: float | None  # from today, if parked since the test; 0 is due
     failed_capacity_test: CapacityTest | None  # its latest, if below the limit: NOT READY
     simulated: bool
@@ -78,37 +79,60 @@ class VehicleStatus:
 
 
 def survey(db: Database, interval_days: int, today: date) -> list[VehicleStatus]:
-    # A test from the future, by a wrong clock, must not hide every later one.
-    until = datetime.combine(today + timedelta(days=1), time.max)
-    last = {each.battery_id: each for each in summaries.latest(db, until.timestamp())}
+    last = _last_tests(db, today)
     in_order = sorted(batteries.capacity_tests(db), key=lambda test: not test.simulated)
     capacity = {test.battery_id: test for test in in_order}
-    fitted = defaultdict(list)
-    for each in batteries.all_batteries(db):
-        if not each.retired:
-            status = _battery(each, last.get(each.id), capacity.get(each.id), interval_days, today)
-            fitted[each.vehicle_id].append(status)
     vehicles = batteries.all_vehicles(db)
-    needs = {profile: _blocks_needed(profile) for profile in {each.profile for each in vehicles}}
-    found = [_vehicle(each, fitted[each.id], needs[each.profile]) for each in vehicles]
-    spare = [_vehicle(None, fitted[None], 0)] if fitted[None] else []
+    in_service = [each for each in batteries.all_batteries(db) if not each.retired]
+    outdated = outdated_batteries(db, in_service, vehicles, last)
+    fitted = defaultdict(list)
+    for each in in_service:
+        tests = last.get(each.id), capacity.get(each.id)
+        status = _battery(each, *tests, each.id in outdated, interval_days, today)
+        fitted[each.vehicle_id].append(status)
+    banks = {profile: _bank(profile) for profile in {each.profile for each in vehicles}}
+    found = [_vehicle(each, fitted[each.id], *banks[each.profile]) for each in vehicles]
+    spare = [_vehicle(None, fitted[None], 1, 1)] if fitted[None] else []
     return sorted(found, key=_urgency) + spare
 
 
+def _last_tests(db: Database, today: date) -> dict[str | None, Summary]:
+    """A test with no date, or a wrong clock's, hides no later one, but its bad news counts."""
+    until_s = datetime.combine(today + timedelta(days=1), time.max).timestamp()
+    last = {each.battery_id: each for each in summaries.latest(db, until_s)}
+    for each in summaries.unplaced(db, until_s):
+        placed = last.get(each.battery_id)
+        if placed is None or (placed.simulated and not each.simulated):
+            last[each.battery_id] = each
+        elif each.simulated == placed.simulated and _RANK[_given(each)] < _RANK[_given(placed)]:
+            taken_at = min(placed.measured_at or placed.stored_at, placed.stored_at)
+            last[each.battery_id] = each if each.stored_at >= taken_at else placed
+    return last
+
+
+def _given(test: Summary) -> Standing:
+    return Standing(test.verdict.value) if test.verdict else Standing.NO_VERDICT
+
+
 def _battery(
-    battery: Battery, last: Summary | None, test: CapacityTest | None, interval: int, today: date
+    battery: Battery,
+    last: Summary | None,
+    test: CapacityTest | None,
+    outdated: bool,
+    interval: int,
+    today: date,
 ) -> BatteryStatus:
-    age_days = max((today - last.measured_at.date()).days, 0) if last and last.measured_at else None
+    age_days = _age_days(last, today)
     overdue = age_days is None or age_days > interval
     left_days = None
-    if last and last.standby_days is not None and age_days is not None:
+    if last and last.standby_days is not None and age_days is not None and not outdated:
         left_days = max(last.standby_days - age_days, 0)
     limit = (last and last.soh_limit_percent) or DEFAULT_SOH_LIMIT_PERCENT
     if test and (test.soh_percent >= limit or (test.simulated and last and not last.simulated)):
         test = None
     return BatteryStatus(
         battery=battery,
-        standing=Standing.NOT_READY if test else _standing(last, overdue, left_days),
+        standing=Standing.NOT_READY if test else _standing(last, outdated, overdue, left_days),
         last=last,
         days_since_test=age_days,
         overdue=overdue,
@@ -118,14 +142,23 @@ def _battery(
     )
 
 
-def _standing(last: Summary | None, overdue: bool, left_days: float | None) -> Standing:
+def _age_days(last: Summary | None, today: date) -> int | None:
+    if last is None or last.measured_at is None:
+        return None
+    days = (today - last.measured_at.date()).days
+    return max(days, 0) if days >= -1 else None  # one day ahead may be another time zone
+
+
+def _standing(
+    last: Summary | None, outdated: bool, overdue: bool, left_days: float | None
+) -> Standing:
     if last is None:
         return Standing.NEVER_TESTED
-    if last.verdict is None:
-        return Standing.NO_VERDICT
-    standing = Standing(last.verdict.value)
+    standing = _given(last)
     if standing not in (Standing.READY, Standing.WATCH):
         return standing
+    if outdated:
+        return Standing.NO_VERDICT
     if overdue:
         return Standing.OVERDUE
     if left_days == 0:
@@ -133,19 +166,22 @@ def _standing(last: Summary | None, overdue: bool, left_days: float | None) -> S
     return Standing.SIMULATED_READY if last.simulated and standing is Standing.READY else standing
 
 
-def _blocks_needed(profile: str | None) -> int:
+def _bank(profile: str | None) -> tuple[int, int]:
+    """Blocks in series, and strings in parallel."""
     try:
         vehicle = load_vehicle(profile) if profile else None
     except InputError:
-        return 1
-    return vehicle.system_voltage_v // BLOCK_V * vehicle.parallel_strings if vehicle else 1
+        return 1, 1
+    return (vehicle.system_voltage_v // BLOCK_V, vehicle.parallel_strings) if vehicle else (1, 1)
 
 
 def _vehicle(
-    vehicle: FleetVehicle | None, fitted: list[BatteryStatus], needed: int
+    vehicle: FleetVehicle | None, fitted: list[BatteryStatus], series: int, parallel: int
 ) -> VehicleStatus:
     standings = [each.standing for each in fitted]
-    if sum(each.last.blocks if each.last else 1 for each in fitted) < needed:
+    # A bank that was measured as one stands for its blocks in parallel, never for one in series.
+    blocks = sum(min(each.last.blocks, parallel) if each.last else 1 for each in fitted)
+    if blocks < series * parallel:
         standings.append(Standing.INCOMPLETE)
     days = [each.recharge_in_days for each in fitted if each.recharge_in_days is not None]
     return VehicleStatus(

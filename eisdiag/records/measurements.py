@@ -88,18 +88,22 @@ def listed(spectrum: Spectrum, setup: Setup, comment: str, stored_s: float) -> d
 def is_stored(db: Database, spectrum: Spectrum) -> bool:
     """The same points under the same ids and time, as first stored or as corrected since."""
     digest = sha256(pack_points(spectrum)).digest()
-    stem = PurePath(spectrum.source or "").stem
-    for row in db.rows("SELECT * FROM spectra WHERE points_sha256 = ?", [digest]):
-        for column in ("original_conditions", "conditions"):
-            known = spectrum_of(db, row, column)
-            # Ids that a reader took from the file's name change when the file is renamed.
-            same_ids = all(
-                getattr(spectrum, name) in (getattr(known, name), stem)
-                for name in ("battery_id", "measurement_id")
-            )
-            if same_ids and known.measured_at == spectrum.measured_at:
-                return True
-    return False
+    return any(
+        _same_test(spectrum, spectrum_of(db, row, column))
+        for row in db.rows("SELECT * FROM spectra WHERE points_sha256 = ?", [digest])
+        for column in ("original_conditions", "conditions")
+    )
+
+
+def _same_test(new: Spectrum, known: Spectrum) -> bool:
+    """A reader makes up missing ids from the file's name, so a copy or an export has others."""
+    stem = PurePath(new.source or "").stem
+    made_up = bool(stem) and (new.measurement_id or "").startswith(stem)
+    return (
+        new.measured_at == known.measured_at
+        and new.battery_id in (known.battery_id, stem)
+        and (made_up or known.measurement_id in (new.measurement_id, None))
+    )
 
 
 def spectrum_of(db: Database, row: sqlite3.Row, column: str = "conditions") -> Spectrum:

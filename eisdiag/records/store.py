@@ -127,7 +127,7 @@ class Records:
     def fleet(
         self, interval_days: int | None = None, today: date | None = None
     ) -> list[VehicleStatus]:
-        """Worst first, then the batteries in no vehicle. The interval is the settings' unless given."""
+        """Worst first, then the batteries in no vehicle. The settings hold the usual interval."""
         interval_days = interval_days or load_settings(self.folder).test_interval_days
         with self._db.reading():
             return survey(self._db, interval_days, today or date.today())
@@ -171,7 +171,7 @@ class Records:
         return models.copied_into(self.folder / "models", path)
 
     def set_active_model(self, battery_type: str, path: Path | None) -> None:
-        """A file from elsewhere is copied into `folder / "models"`. None leaves the type with none."""
+        """A file from elsewhere is copied into `folder / "models"`. None clears the choice."""
         models.activate(self._db, self.folder / "models", battery_type, path)
 
     def correct(self, number: int, **changes: Any) -> None:

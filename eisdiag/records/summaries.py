@@ -59,9 +59,19 @@ def latest(db: Database, until_s: float) -> list[Summary]:
     return _summaries(db, numbers, [until_s])
 
 
+def unplaced(db: Database, until_s: float) -> list[Summary]:
+    """Of the undated and future tests, each battery's last real and last simulated one."""
+    numbers = (
+        "SELECT max(number) FROM measurements INDEXED BY measurements_by_battery "
+        "WHERE voided = 0 AND (time_s > ? OR NOT dated) GROUP BY battery_id, simulated"
+    )
+    return _summaries(db, numbers, [until_s])
+
+
 def _summaries(db: Database, numbers: str, values: Values) -> list[Summary]:
     rows = db.rows(
-        "SELECT m.*, v.*, (SELECT verdict FROM verdicts WHERE number = m.number ORDER BY id LIMIT 1) "
+        "SELECT m.*, v.*, "
+        "(SELECT verdict FROM verdicts WHERE number = m.number ORDER BY id LIMIT 1) "
         "AS given FROM measurements m LEFT JOIN verdicts v ON v.id = current_verdict "
         f"WHERE m.number IN ({numbers}) ORDER BY time_s, m.number",
         values,

@@ -111,7 +111,7 @@ def forecast(
 
 
 def _crossing(days: list[int], excess: list[float]) -> tuple[float, float, float] | None:
-    """Where a rising line meets zero, between the days on which its confidence band does (Fieller)."""
+    """Where a rising line meets zero, and where its confidence band does (Fieller)."""
     from scipy.special import stdtrit
 
     count, middle, level = len(days), float(np.mean(days)), float(np.mean(excess))

@@ -1,7 +1,7 @@
 """The frozen values that go into the records and come out of them."""
 
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 
 from eisdiag.analysis.quality import Quality
 from eisdiag.errors import InputError
@@ -130,9 +130,6 @@ class CapacityTest:
         if not (0 < nominal_ah <= MOST_CAPACITY_AH and 0 < self.soh_percent <= MOST_SOH_PERCENT):
             message = _("{measured:g} Ah of nominal {nominal:g} Ah cannot be. Give both in Ah.")
             raise InputError(message.format(measured=self.capacity_ah, nominal=nominal_ah))
-        if self.tested_on > date.today() + timedelta(days=1):
-            message = _("The capacity test's date, {day}, lies in the future. Check it.")
-            raise InputError(message.format(day=self.tested_on))
 
     @property
     def soh_percent(self) -> float:

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cache, lru_cache
 from hashlib import sha256
@@ -144,7 +144,21 @@ def load(db: Database, stored: sqlite3.Row, battery_id: str | None) -> dict[int,
     }
 
 
-@lru_cache(maxsize=64)
+def profiles_behind(db: Database, numbers: Iterable[int]) -> dict[int, Situation]:
+    """By measurement, the battery type and vehicle that its current verdict was given for."""
+    rows = db.rows(
+        "SELECT number, profiles FROM measurements JOIN diagnoses ON id = current_verdict "
+        "JOIN thresholds ON sha256 = thresholds_sha256 "
+        "WHERE number IN (SELECT value FROM json_each(?))",
+        [to_json([*numbers])],
+    )
+    try:
+        return {number: _profiles(text) for number, text in rows}
+    except (ValueError, TypeError) as error:
+        raise db.damaged() from error
+
+
+@lru_cache(maxsize=1024)
 def _profiles(text: str) -> Situation:
     kind, vehicle = json.loads(text)
     return Situation(
