@@ -12,7 +12,7 @@ from eisdiag_cli import records_shared as shared
 from eisdiag_cli.output import tell
 
 if TYPE_CHECKING:
-    from eisdiag.records import Measurement
+    from eisdiag.records import Measurement, Records
 
 OldId = Annotated[str, Argument(metavar="OLD", help="The id as it is stored.")]
 NewId = Annotated[str, Argument(metavar="NEW", help="The right id.")]
@@ -84,13 +84,22 @@ def correct(
         if stored[0].current is None and not stored[0].voided:
             stored, judged = shared.judge_again(records, [number], judging)
             _tell_of_lost_models(stored)
-        former = old.spectrum.battery_id
-        if former and battery and not records.series(former):
-            hint = _('"{id}" has no measurement left. If it never existed, use rename-battery.')
-            tell(hint.format(id=former))
+        _tell_what_is_left(records, old, stored[0])
     print_measurements(stored, as_json)
     if not judged:
         raise typer.Exit(1)
+
+
+def _tell_what_is_left(records: "Records", old: "Measurement", new: "Measurement") -> None:
+    """One measurement was corrected; the same mistake may live on in its battery."""
+    former, present = old.spectrum.battery_id, new.spectrum.battery_id
+    if former and former != present and not records.series(former):
+        hint = _('"{id}" has no measurement left. If it never existed, use rename-battery --merge.')
+        tell(hint.format(id=former))
+    remembered = records.remembered(present).battery_type
+    if remembered and new.setup.battery_type not in (old.setup.battery_type, remembered):
+        hint = _('New tests of "{id}" still take it for {type}. `records battery` changes that.')
+        tell(hint.format(id=present, type=remembered))
 
 
 def rediagnose(

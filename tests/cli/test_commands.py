@@ -17,8 +17,9 @@ VERDICT_KEYS = {
 }
 
 
-def test_the_demo_gives_three_different_correct_verdicts(eisdiag):
+def test_the_demo_gives_three_different_correct_verdicts(eisdiag, home):
     results = eisdiag("demo", "--json").results
+    assert not home.exists()
     assert [each["verdict"] for each in results] == ["ready", "charge-and-retest", "not-ready"]
     for result, battery in zip(results, demo_batteries(), strict=True):
         assert result["simulated"] and result.keys() >= VERDICT_KEYS
