@@ -1,5 +1,6 @@
 """One channel's card: the battery's id over its form, its growing curve or its verdict."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -8,6 +9,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLineEdit, QStackedWidget, QWidget
 
 from eisdiag.language import _
+from eisdiag.meter import Progress
 from eisdiag.readiness import BatteryType, Vehicle
 from eisdiag.readiness.wording import figures, simulated_mark, without_flags
 from eisdiag.recording import Judged
@@ -16,7 +18,8 @@ from eisdiag_gui import widgets as w
 from eisdiag_gui.tabs.testing_state import Bay, Bench
 
 BADGE_HEIGHT = 96
-CAPTION_WIDTH = 92
+CAPTION_WIDTH = 86
+GROWING_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -138,14 +141,13 @@ class BayCard:
         )
 
     def show_progress(self, bench: Bench) -> None:
-        spectra = bench.progress.spectra if bench.progress else ()
-        if self._place < len(spectra):
-            self._draw(spectra[self._place], bench.progress.fraction if bench.progress else 1)
+        progress = bench.progress
+        if progress and self._place < len(progress.spectra):
+            self._draw(progress.spectra[self._place], _share_to_draw(progress))
         else:
             self._curve.setData([], [])
 
     def _draw(self, spectrum: Spectrum, fraction: float) -> None:
-        """A multisine gives all tones at once; the high ones settle first, so they come first."""
         milliohm = 1000 * spectrum.impedance_ohm[(-spectrum.frequency_hz).argsort()]
         shown = milliohm[: max(1, round(fraction * len(milliohm)))]
         self._curve.setData(shown.real, -shown.imag)
@@ -180,6 +182,19 @@ class BayCard:
             button.setEnabled(judged is not None and judged.number is not None)
 
 
+def _share_to_draw(progress: Progress) -> float:
+    """A multisine gives all tones at once. They are drawn from the top down, within seconds."""
+    if progress.fraction >= 1:
+        return 1.0
+    elapsed_s = progress.seconds_left * progress.fraction / (1 - progress.fraction)
+    return max(progress.fraction, elapsed_s / GROWING_S)
+
+
+def _unbroken(text: str) -> str:
+    """Keeps a number and its unit on one line."""
+    return re.sub(r"(?<=\d) (?=%|°C|mΩ|[AV]\b)", "\N{NO-BREAK SPACE}", text)
+
+
 def _details(judged: Judged) -> QWidget:
     """The deciding reason and the next step, then the figures, then the rest."""
     diagnosis, setup = judged.diagnosis, judged.setup
@@ -190,7 +205,7 @@ def _details(judged: Judged) -> QWidget:
         *_lines(warnings, "warning"),
         *_lines(reasons[:1], ""),
         *_lines([f"→ {step}" for step in advice[:1]], "strong"),
-        *(_figure(caption, value) for caption, value in figures(diagnosis)),
+        w.column(*(_figure(*pair) for pair in figures(diagnosis)), gap=3, margin=4),
         *_lines([f"→ {step}" for step in advice[1:]], "strong"),
         *_lines([*reasons[1:], " · ".join(basis)], "muted"),
         w.STRETCH,
@@ -199,13 +214,13 @@ def _details(judged: Judged) -> QWidget:
 
 
 def _lines(texts: list[str], role: str) -> list[QWidget]:
-    return [w.label(without_flags(text), role, wrap=True) for text in texts]
+    return [w.label(_unbroken(without_flags(text)), role, wrap=True) for text in texts]
 
 
 def _figure(caption: str, value: str) -> QWidget:
     name = w.label(caption, "muted")
     name.setMinimumWidth(CAPTION_WIDTH)
     name.setAlignment(Qt.AlignmentFlag.AlignTop)
-    figure = w.label(value, wrap=True)
+    figure = w.label(_unbroken(value), wrap=True)
     figure.setStyleSheet("font-size: 13px")
     return w.row(name, (figure, 1), gap=4)

@@ -60,7 +60,7 @@ class VerdictBadge(QWidget):
             return
         ground, lettering = VERDICT_COLOURS[self.verdict]
         side, gap = 0.66 * self.height(), 0.15 * self.height()
-        room = QRectF(self.rect()).adjusted(side + 2 * gap, 2, -gap, -2)
+        room = QRectF(self.rect()).adjusted(side + 2 * gap, gap / 2, -gap, -gap / 2)
         flags = Qt.AlignmentFlag.AlignVCenter | Qt.TextFlag.TextWordWrap
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
