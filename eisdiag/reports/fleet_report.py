@@ -83,7 +83,7 @@ def _summary(fleet: list[VehicleStatus], settings: Settings) -> list[Any]:
     vehicles = [each for each in fleet if each.vehicle]
     batteries = [status for each in fleet for status in each.batteries]
     days = [whole_days(each.recharge_in_days) for each in batteries]
-    tiles = [
+    tiles: list[tuple[int, Sequence[object], str]] = [
         (sum(it.standing is Standing.READY for it in vehicles), vehicles, _("vehicles ready")),
         (
             sum(it.standing is Standing.NOT_READY for it in batteries),
