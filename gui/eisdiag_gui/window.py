@@ -46,6 +46,8 @@ class Window:
     def _open(self) -> None:
         if QApplication.instance() is None:
             sg.Window.QTApplication = QApplication(["eisdiag"])
+            # FreeSimpleGUIQt calls the old name, at which Qt warns on every step.
+            sg.Window.QTApplication.exec_ = QApplication.exec
             sg.Window.QTApplication.setStyle("Fusion")
             sg.Window.QTApplication.styleHints().setColorScheme(Qt.ColorScheme.Light)
         sg.theme("SystemDefaultForReal")
@@ -54,8 +56,9 @@ class Window:
         self.widget: QMainWindow = self._window.QT_QMainWindow
         self._group: QTabWidget = group.Widget
         self.banner = Banner()
-        self._brand = label(role="brand")
+        self._brand = label(role="brand", name="brand")
         self._group.setCornerWidget(self._brand)
+        self._brand.show()  # Qt leaves a latecomer to a visible window hidden
         self._pages = {name: column(margin=12) for name in tab_table()}
         self._restyle()
         self._group.currentChanged.connect(guarded(self._on_switch))

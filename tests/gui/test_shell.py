@@ -75,3 +75,13 @@ def test_shutting_the_window_ends_the_loop(gui):
     assert gui.step()
     gui.window.widget.close()
     assert not gui.step()
+
+
+@pytest.mark.parametrize("language", ["en", "de"])
+def test_the_demo_is_marked_beside_the_tabs(open_window, language):
+    gui = open_window(demo=True, language=language)
+    gui.show("settings")
+    brand = gui.find("brand")
+    assert brand.text().startswith("DEMO")
+    assert brand.visibleRegion().boundingRect().width() >= brand.sizeHint().width()
+    gui.screenshot(f"demo-mark-{language}")

@@ -33,6 +33,7 @@ class SpectrumTab(Tab):
     def build(self) -> QWidget:
         self._title = w.label(role="title", name="spectrum-title")
         self._mark = w.label(_("(simulated)"), "mark")
+        self._mark.setFixedHeight(26)
         self._siblings = w.Select({}, on_change=self._choose, name="spectrum")
         self._siblings.setAccessibleName(_("Spectrum"))
         self._siblings.setMinimumWidth(260)
@@ -48,8 +49,9 @@ class SpectrumTab(Tab):
         self._body = w.row((w.column(switch, (self._stack, 1)), 1), self._side(), gap=12)
         hint = _("No spectrum yet. Test a battery, or open a file.")
         self._empty = w.card(w.label(hint, "heading", wrap=True), w.STRETCH)
-        page = w.column(heading, (self._body, 1), (self._empty, 1))
-        self._show(self.inspection)
+        page = w.column(heading, (w.column(self._body, self._empty), 1))
+        self._show(None)
+        self._empty.hide()  # until the records have answered
         return page
 
     def _side(self) -> QWidget:

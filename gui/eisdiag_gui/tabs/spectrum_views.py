@@ -16,6 +16,7 @@ from eisdiag_gui.tabs.spectrum_data import Inspection, legend_for
 MILLI = 1000
 FITTED_POINTS = 200
 MOST_ROWS = 2000
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _OVERLAY_COLOURS = ("#d9730d", "#7b3fa0", "#0f8b8d", "#8a6d1b", "#6b7280")
 
 
@@ -42,6 +43,7 @@ class Curves:
         self._modulus = w.Plot("", "|Z| (mΩ)", log_x=True, name="modulus")
         self._phase = w.Plot("", _("Phase (°)"), log_x=True, name="phase")
         self._residuals = w.Plot(hertz, _("Residual (%)"), log_x=True, name="residuals")
+        self._nyquist.plotItem.legend.setOffset((-8, -8))  # under the arc
         bode = (self._modulus, self._phase, self._residuals)
         for plot in bode:
             plot.getAxis("left").setWidth(52)
@@ -78,8 +80,8 @@ class Curves:
     ) -> None:
         curves = (
             self._nyquist.draw(MILLI * ohms.real, -MILLI * ohms.imag, colour, legend, **style),
-            self._modulus.draw(hertz, MILLI * np.abs(ohms), colour, **style),
-            self._phase.draw(hertz, np.angle(ohms, deg=True), colour, **style),
+            self._modulus.draw(hertz, MILLI * np.abs(ohms), colour, "", **style),
+            self._phase.draw(hertz, np.angle(ohms, deg=True), colour, "", **style),
         )
         if colour == theme.RED:  # strays differ in shape too
             for curve in curves:
@@ -126,7 +128,9 @@ class Numbers:
         listed = _("{listed} of {all} points are listed.")
         self._count.setText(listed.format(listed=len(ohms), all=len(spectrum)))
         terms = fit.real + 1j * fit.imag if fit else ()
-        self._coefficients.set_rows((f"x^{k}", *_milliohms(ohm)) for k, ohm in enumerate(terms))
+        self._coefficients.set_rows(
+            (f"x{k}".translate(_RAISED), *_milliohms(ohm)) for k, ohm in enumerate(terms)
+        )
         meaning = _("x is log f, scaled to run from -1 at {:g} Hz to 1 at {:g} Hz.")
         self._meaning.setText(meaning.format(*fit.band_hz) if fit else "")
 

@@ -55,11 +55,12 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
     ) -> Any:
         """Add a curve and return it. `clear()` removes them all."""
         style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
+        width = 2 * self.devicePixelRatioF()  # a plot's pens count the screen's own pixels
         return self.plot(
             x,
             y,
             name=escape(legend) or None,
-            pen=pg.mkPen(colour, width=2, style=style) if line else None,
+            pen=pg.mkPen(colour, width=width, style=style) if line else None,
             symbol="o" if points else None,
             symbolSize=7,
             symbolBrush=colour,
