@@ -93,6 +93,8 @@ def test_a_corrected_voltage_cannot_hide_a_shorted_cell(records):
 
 
 def test_a_correction_tells_where_the_mistake_lives_on(records):
+    write_table([block("A")], "later.csv")
+    records("import", "later.csv")
     assert (
         "still take it for agm-12v-70ah" in records("correct", 1, "--battery-type", "EFB 70Ah").err
     )
