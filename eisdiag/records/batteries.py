@@ -17,7 +17,8 @@ def clean_id(text: str) -> str:
 
 
 def _battery(row: sqlite3.Row) -> Battery:
-    return Battery(**dict(row) | {"retired": bool(row["retired"])})
+    battery_id, battery_type, vehicle_id, retired, vehicle_profile = row
+    return Battery(battery_id, battery_type, vehicle_id, bool(retired), vehicle_profile)
 
 
 def find(db: Database, battery_id: str) -> Battery | None:

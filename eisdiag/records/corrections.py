@@ -105,7 +105,8 @@ def rename_battery(db: Database, old_id: str, new_id: str, merge: bool) -> None:
         message = _('A battery "{id}" exists already. If the two are one, merge them (--merge).')
         raise InputError(message.format(id=new_id))
     kept = {name: value for name, value in vars(existing or Battery(new_id)).items() if value}
-    batteries.save(db, replace(old, **kept | {"retired": (existing or old).retired}))
+    kept["retired"] = (existing or old).retired
+    batteries.save(db, replace(old, **kept))
     for (number,) in db.rows("SELECT number FROM measurements WHERE battery_id = ?", [old.id]):
         stored = measurements.load(db, number)
         _rewrite(db, replace(stored, spectrum=replace(stored.spectrum, battery_id=new_id)))
