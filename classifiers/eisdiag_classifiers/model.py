@@ -26,6 +26,8 @@ from eisdiag_classifiers.prediction import LeftOut, Prediction
 from eisdiag_classifiers.samples import Samples, repeat_pools
 from eisdiag_classifiers.scores import BatteryScore, Scores
 
+MOST_EXCESS_POINTS = 10.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class Provenance:
@@ -114,6 +116,8 @@ class SohModel:
     def _estimate(self, prediction: Prediction, row: int, tested: float) -> HealthEstimate:
         scheme = self.estimator.scheme
         soh, margin = float(prediction.soh_percent[row]), float(prediction.half_width[row])
+        if soh > (highest := self.provenance.soh_range_percent[1]) + MOST_EXCESS_POINTS:
+            return HealthEstimate(refusal=_excess(highest), simulated=self.provenance.simulated)
         # No error was measured below the worst battery in training, so that part counts double.
         low = soh - margin - max(self.provenance.soh_range_percent[0] - (soh - margin), 0.0)
         return HealthEstimate(
@@ -143,6 +147,12 @@ class SohModel:
 
     def save(self, path: str | Path) -> None:
         write_model(self, path)
+
+
+def _excess(highest_percent: float) -> Refusal:
+    reason = _("No SoH: the estimate is far above the best battery in training ({soh:.0f} %).")
+    advice = _("Give the charge and temperature, and check that the model is for this type.")
+    return Refusal("unfamiliar", reason.format(soh=highest_percent), advice)
 
 
 def load_model(path: str | Path) -> SohModel:

@@ -117,9 +117,9 @@ def _draw_coverage(axes: Axes, evaluation: Evaluation) -> None:
     axes.plot((0, 100), (0, 100), color=GREY, linewidth=0.8)
     axes.plot(100 * claimed, 100 * held, color=BLUE)
     label = _("the 90 % interval holds {:.0%}").format(evaluation.scores.coverage)
-    axes.plot(100 * COVERAGE, 100 * evaluation.scores.coverage, "o", color=RED, label=label)
+    axes.plot(100 * COVERAGE, 100 * evaluation.scores.coverage, "o", color=RED)
+    axes.text(0.03, 0.95, label, color=RED, transform=axes.transAxes)
     axes.set(xlabel=_("Claimed, %"), ylabel=_("Held, %"))
-    axes.legend(loc="upper left")
 
 
 def _draw_learning(axes: Axes, plan: Plan, error_label: str) -> None:

@@ -12,7 +12,7 @@ from eisdiag_classifiers.estimator import CALIBRATION_FOLDS, fit_estimator
 from eisdiag_classifiers.familiarity import Familiarity
 from eisdiag_classifiers.folds import OnProgress, battery_folds
 from eisdiag_classifiers.history import Carryover
-from eisdiag_classifiers.intervals import BATTERIES_TO_CALIBRATE, COVERAGE
+from eisdiag_classifiers.intervals import BATTERIES_TO_CALIBRATE, COVERAGE, LEAST_HALF_WIDTH_POINTS
 from eisdiag_classifiers.methods import find_method
 from eisdiag_classifiers.model import Provenance, SohModel
 from eisdiag_classifiers.prediction import LeftOut, Prediction
@@ -22,6 +22,8 @@ from eisdiag_classifiers.training_set import TrainingSet
 
 # A gain over the trivial guess that is smaller than this share may well be luck.
 LEAST_GAIN = 0.1
+# A left-out battery that misses by this many points, and by this many times the usual, is named.
+SUSPECT_POINTS, SUSPECT_RATIO = 20.0, 3.0
 
 
 def train(
@@ -69,7 +71,9 @@ def train(
 def _holds_up(scores: Scores, left_out: Prediction, samples: Samples, scheme: ClassScheme) -> bool:
     """Whether the model may vouch for a battery."""
     if scores.mae is not None:
-        return scores.mae < (1 - LEAST_GAIN) * scores.baseline_mae
+        # Labels that differ by less than a capacity test's scatter teach nothing.
+        error = max(scores.mae, LEAST_HALF_WIDTH_POINTS)
+        return error < (1 - LEAST_GAIN) * scores.baseline_mae
     # A classifier has no interval to widen, so it must be right where it claims to be sure.
     sure = left_out.probabilities.max(axis=1) >= SURE_PROBABILITY
     if samples.batteries < BATTERIES_TO_CALIBRATE or not sure.any():
@@ -92,6 +96,22 @@ def cautions(model: SohModel) -> list[str]:
         notes.append(
             _("It did not hold up on left-out batteries, so it will never make a battery ready.")
         )
+    if (lowest := model.provenance.soh_range_percent[0]) > min(
+        model.estimator.scheme.limits_percent
+    ):
+        note = _("It saw no battery below {soh:.0f} %. Add worn ones, so that it can tell them.")
+        notes.append(note.format(soh=lowest))
+    if suspects := _suspects(model.battery_scores):
+        note = _("These batteries are missed far more than the rest. Check their labels: {ids}.")
+        notes.append(note.format(ids=", ".join(suspects)))
     if model.provenance.simulated:
         notes.append(_("It learned from simulated spectra, so it has no say on a real battery."))
     return notes
+
+
+def _suspects(scores: tuple[BatteryScore, ...]) -> list[str]:
+    errors = {each.battery_id: each.mae for each in scores if each.mae is not None}
+    if not errors:
+        return []
+    limit = max(SUSPECT_POINTS, SUSPECT_RATIO * float(np.median(list(errors.values()))))
+    return [name for name, error in errors.items() if error > limit]

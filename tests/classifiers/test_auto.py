@@ -115,6 +115,25 @@ def test_the_interval_counts_double_below_the_worst_battery_in_training(model, u
     assert widened.soh_interval == pytest.approx((low - 3, high))
 
 
+def test_an_estimate_far_above_every_label_is_refused(model, unseen):
+    worn_only = replace(model, provenance=replace(model.provenance, soh_range_percent=(40, 60)))
+    for plain, limited in zip(model.estimate(unseen), worn_only.estimate(unseen), strict=True):
+        assert (limited.soh_percent is None) == ((plain.soh_percent or 100) > 70)
+
+
+def test_equal_labels_make_no_model_that_may_vouch():
+    model = train(prepare([replace(each, soh_percent=100.0) for each in labelled_cells(10, 2)]))
+    assert not model.validated
+    assert any("no battery below 100 %" in note for note in cautions(model))
+
+
+def test_a_label_typed_as_a_fraction_is_named():
+    cells = labelled_cells(20, 2)
+    typo = max(cells, key=lambda each: each.soh_percent).battery_id
+    cells = [replace(it, soh_percent=0.99) if it.battery_id == typo else it for it in cells]
+    assert any(typo in note for note in cautions(train(prepare(cells))))
+
+
 def test_the_half_width_counts_batteries_not_spectra():
     errors, battery = np.r_[np.ones(10_000), np.full(19, 3.0)], np.r_[np.zeros(10_000, int), 1:20]
     assert half_width(errors, battery) == 3
