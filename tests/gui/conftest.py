@@ -2,6 +2,7 @@
 
 import os
 import time
+import warnings
 from pathlib import Path
 
 import pytest
@@ -162,6 +163,7 @@ def open_window(home, tmp_path, caplog):
     from eisdiag_gui.window import Window
 
     windows = []
+    warnings.filterwarnings("ignore", category=DeprecationWarning, module="FreeSimpleGUIQt")
 
     def opened(folder=home, demo=False, **settings):
         if settings:
