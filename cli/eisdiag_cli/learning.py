@@ -11,7 +11,7 @@ from typer import Argument, Option
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag_cli import options
-from eisdiag_cli.batch import check_output
+from eisdiag_cli.batch import check_output, check_result_table
 from eisdiag_cli.output import print_json, progress_bar, tell
 from eisdiag_cli.records_shared import records_file
 from eisdiag_cli.records_training import FromRecords, OnlyType, Paths, training_spectra
@@ -51,7 +51,7 @@ def train(
     from eisdiag_classifiers.retraining import compare, save_keeping_old
 
     _check_methods([method])
-    check_output(output, [*(paths or []), records_file()])
+    check_result_table(output, [*(paths or []), records_file()])
     scheme, band_hz = learning.ClassScheme.parse(classes), _parse_band(band)
     current = _current_model(output)
     with training_spectra(paths, records, battery_type, as_json) as spectra:
