@@ -45,7 +45,8 @@ def battery_form(
     service = w.Choice({False: _("In service"), True: _("Retired")}, old.retired, name="retired")
     hint = (
         _(
-            "A changed id holds for all its tests. Another type or vehicle profile calls for a new test."
+            "A changed id holds for all its tests. "
+            "Another type or vehicle profile calls for a new test."
         )
         if old.id
         else _("The id of a battery that is on record moves it to this vehicle.")

@@ -177,7 +177,7 @@ def _findings(measurement: Measurement) -> list[QWidget]:
     setup, moment = measurement.setup, measurement.spectrum.measured_at
     facts = [
         _("No. {number}").format(number=measurement.number),
-        moment and f"{day_text(moment)} {moment:%H:%M}",
+        f"{day_text(moment)} {moment:%H:%M}" if moment else None,
         *(setup.battery_type, setup.vehicle_id, setup.vehicle_profile, measurement.comment),
     ]
     lines = [(" · ".join(filter(None, facts)), "muted")]

@@ -7,7 +7,7 @@ from typing import Any
 from PySide6.QtWidgets import QLineEdit
 
 from eisdiag.errors import InputError
-from eisdiag.language import _
+from eisdiag.language import _, decimal
 from eisdiag.readiness import BatteryType, Vehicle, load_battery_type, load_vehicle
 from eisdiag.records import Measurement
 from eisdiag_gui import widgets as w
@@ -119,7 +119,7 @@ def _texts(measurement: Measurement) -> dict[str, str]:
         value = known[key] if key in known else getattr(measurement.spectrum, key)
         if isinstance(value, datetime):
             value = f"{day_text(value)} {value:%H:%M}"
-        texts[key] = "" if value is None else f"{value:.4g}" if key in _NUMBERS else value
+        texts[key] = "" if value is None else decimal(value, ".4g") if key in _NUMBERS else value
     return texts
 
 

@@ -1,6 +1,6 @@
 """A measurement as a row on screen, and as a row of an exported table."""
 
-from eisdiag.language import _
+from eisdiag.language import _, decimal
 from eisdiag.readiness import Verdict
 from eisdiag.readiness.wording import verdict_word
 from eisdiag.records import Summary
@@ -24,7 +24,7 @@ def cells(summary: Summary) -> list[Cell]:
         Cell(day_text(moment), f"{moment:%H:%M}") if moment else Cell(UNKNOWN),
         soh_cell(summary),
         Cell(
-            UNKNOWN if ohm is None else f"{1000 * ohm:.2f} mΩ",
+            UNKNOWN if ohm is None else f"{decimal(1000 * ohm, '.2f')} mΩ",
             "" if soc is None else _("{percent:.0f} % charged").format(percent=soc),
         ),
     ]

@@ -1,0 +1,123 @@
+import csv
+
+import pytest
+
+from eisdiag.records import Records
+from tests.gui.stored_tests import WORN_OHM, column, entry, press, store, tab_stops
+
+
+@pytest.fixture
+def station(home):
+    store(
+        home,
+        entry("G1", vehicle="Good", profile="car-12v"),
+        entry("O1", days_ago=91, vehicle="Old"),
+        entry("W1", WORN_OHM, vehicle="Worn"),
+        entry("S1", vehicle="Sim", simulated=True),
+    )
+    with Records(home) as records:
+        yield records
+
+
+def names(tab):
+    return [group.name for group in tab.vehicles.items]
+
+
+def test_worst_first_with_filters_and_search(station, gui):
+    tab = gui.show("fleet")
+    assert column(tab.vehicles, 0) == ["NOT READY", "TEST OVERDUE", "READY simulated", "READY"]
+    days = int(station.series("G1")[0].standby_days)
+    assert column(tab.vehicles, 3)[-1] == f"in {days} days"
+    assert "1\nTest overdue" in gui.text
+    gui.choose("filter", "overdue")
+    assert names(tab) == ["Old"]
+    gui.choose("filter", "all")
+    gui.press("Ctrl+F")
+    gui.type("g1")
+    assert names(tab) == ["Good"]
+    gui.press("Return", "Return", "Return")
+    gui.settle()
+    assert column(gui.window.tabs["history"].table, 1) == ["G1 Good"]
+    assert gui.find("search").text() == "G1"
+
+
+def test_setting_up_an_empty_fleet(gui):
+    tab = gui.show("fleet")
+    assert "Add one" in tab.vehicles.when_empty
+    press(gui, "add-vehicle")
+    gui.type("LF 1")
+    gui.type("no such", into="vehicle-profile")
+    press(gui, "save")
+    assert "no such" in gui.banner
+    gui.type("truck-24v", into="vehicle-profile")
+    press(gui, "save")
+    assert column(tab.vehicles, 0) == ["BATTERY MISSING"]
+    press(gui, "add-battery")
+    gui.type("B1")
+    gui.press("Return")
+    gui.settle()
+    assert (names(tab), column(tab.batteries, 0)) == (["LF 1"], ["NEVER TESTED"])
+
+
+def test_moving_retiring_and_bringing_back(station, gui):
+    tab = gui.show("fleet")
+    press(gui, "edit-battery")
+    gui.type("Good", into="vehicle-id")
+    press(gui, "save")
+    assert tab.vehicles.selected.name == "Good"
+    assert column(tab.batteries, 0) == ["NOT READY", "READY"]
+    for retired, first in ((True, "READY"), (False, "NOT READY")):
+        press(gui, "edit-battery")
+        gui.choose("retired", retired)
+        press(gui, "save")
+        assert station.battery("W1").retired is retired
+        assert column(tab.batteries, 0)[0] == first
+        gui.press("End")  # the retired ones come last
+
+
+def test_a_taken_id_merges_only_on_the_second_save(station, gui):
+    gui.show("fleet")
+    press(gui, "edit-battery")
+    gui.type("O1")
+    press(gui, "save")
+    assert "exists already" in gui.banner
+    assert len(station.series("O1")) == 1
+    press(gui, "save")
+    assert (len(station.series("O1")), station.battery("W1")) == (2, None)
+    assert station.battery("O1").vehicle_id == "Old"
+
+
+def test_adding_a_known_battery_keeps_its_type(station, gui):
+    gui.show("fleet")
+    press(gui, "add-battery")
+    gui.type("G1")
+    press(gui, "save")
+    moved = station.battery("G1")
+    assert (moved.vehicle_id, moved.battery_type) == ("Worn", "agm-12v-70ah")
+
+
+def test_files(station, gui, tmp_path):
+    gui.show("fleet")
+    gui.dialogs.answers = [tmp_path / f"fleet.{suffix}" for suffix in ("csv", "xlsx", "pdf")]
+    press(gui, "export-csv", "export-xlsx", "pdf")
+    rows = csv.DictReader((tmp_path / "fleet.csv").read_text("utf-8-sig").splitlines())
+    assert [row["battery_id"] for row in rows] == ["W1", "O1", "S1", "G1"]
+    assert (tmp_path / "fleet.xlsx").read_bytes().startswith(b"PK")
+    assert (tmp_path / "fleet.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_german_fits(station, open_window):
+    gui = open_window(language="de")
+    gui.show("fleet")
+    for step in ("edit-battery", "cancel", "edit-vehicle", "save"):
+        press(gui, step)
+        assert gui.clipped() == []
+
+
+def test_tab_key_reaches_every_button(station, gui):
+    gui.show("fleet")
+    gui.press("Ctrl+F")
+    assert tab_stops(gui, until="edit-battery") == [
+        *("search", "vehicles", "add-vehicle", "add-battery", "pdf", "export-csv", "export-xlsx"),
+        *("edit-vehicle", "batteries", "history", "edit-battery"),
+    ]
