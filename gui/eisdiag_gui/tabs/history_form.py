@@ -113,13 +113,16 @@ def _captions() -> dict[str, str]:
 
 
 def _texts(measurement: Measurement) -> dict[str, str]:
-    known = vars(measurement.setup) | {"comment": measurement.comment}
+    known: dict[str, Any] = vars(measurement.setup) | {"comment": measurement.comment}
     texts = {}
     for key in _captions():
-        value = known[key] if key in known else getattr(measurement.spectrum, key)
-        if isinstance(value, datetime):
-            value = f"{day_text(value)} {value:%H:%M}"
-        texts[key] = "" if value is None else decimal(value, ".4g") if key in _NUMBERS else value
+        value: Any = known[key] if key in known else getattr(measurement.spectrum, key)
+        if value is None:
+            texts[key] = ""
+        elif key == "measured_at":
+            texts[key] = f"{day_text(value)} {value:%H:%M}"
+        else:
+            texts[key] = decimal(value, ".4g") if key in _NUMBERS else value
     return texts
 
 
