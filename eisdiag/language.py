@@ -7,8 +7,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
+from string import Formatter
 
 LANGUAGES = {"en": "English", "de": "Deutsch"}
+DECIMAL_COMMA = {"de"}
 CATALOGUES = Path(__file__).parent / "locale"
 
 _chosen = "en"
@@ -17,7 +19,36 @@ _borrowed: ContextVar[str | None] = ContextVar("language", default=None)
 
 def _(text: str) -> str:
     """Translate a literal. Fill it afterwards with `.format(name=...)`."""
-    return _translations(current_language()).gettext(text)
+    return localised(_translations(current_language()).gettext(text))
+
+
+def localised(template: str) -> str:
+    """The template, whose `.format(...)` then writes floats with the reader's decimal mark."""
+    commas = "{" in template and current_language() in DECIMAL_COMMA
+    return _CommaTemplate(template) if commas else template
+
+
+def decimal(value: float, spec: str = "g") -> str:
+    """A figure outside a sentence, with the reader's decimal mark. Not for files."""
+    return with_decimal_mark(format(value, spec))
+
+
+def with_decimal_mark(number: str) -> str:
+    """For a number that is text already, such as an axis's tick."""
+    return number.replace(".", ",") if current_language() in DECIMAL_COMMA else number
+
+
+class _CommaFormatter(Formatter):
+    def format_field(self, value: object, format_spec: str) -> str:
+        text = format(value, format_spec)
+        return text.replace(".", ",") if isinstance(value, float) else text
+
+
+class _CommaTemplate(str):
+    """Only floats get the comma, so ids, names, paths, dates and versions keep their points."""
+
+    def format(self, /, *args: object, **kwargs: object) -> str:
+        return _CommaFormatter().vformat(self, args, kwargs)
 
 
 def current_language() -> str:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from eisdiag.language import _
+from eisdiag.language import _, decimal
 
 _MOST_NAMED = 8
 
@@ -60,7 +60,8 @@ def flipped_sign() -> Fault:
 
 
 def stray_points(stray_hz: tuple[float, ...]) -> Fault:
-    named = ", ".join(f"{frequency:g}" for frequency in stray_hz[:_MOST_NAMED])
+    figures = [decimal(frequency) for frequency in stray_hz[:_MOST_NAMED]]
+    named = ("; " if any("," in each for each in figures) else ", ").join(figures)
     if len(stray_hz) == 1:
         reason = _("The point at {named} Hz lies off the curve and was set aside.")
     elif len(stray_hz) <= _MOST_NAMED:

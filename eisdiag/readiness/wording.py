@@ -3,7 +3,7 @@
 import math
 import re
 
-from eisdiag.language import _
+from eisdiag.language import _, localised
 from eisdiag.readiness.charge import whole_percent
 from eisdiag.readiness.findings import Verdict
 from eisdiag.readiness.verdict import Diagnosis
@@ -38,7 +38,7 @@ def figures(diagnosis: Diagnosis) -> list[tuple[str, str]]:
     """Label and value of each figure that is known."""
     spectrum, health, cranking = diagnosis.spectrum, diagnosis.health, diagnosis.cranking
     state = [
-        pattern.format(value)
+        localised(pattern).format(value)
         for pattern, value in (
             ("{:.0f} %", diagnosis.soc_percent and whole_percent(diagnosis.soc_percent)),
             ("{:.2f} V", spectrum.voltage_v),

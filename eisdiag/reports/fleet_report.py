@@ -12,7 +12,7 @@ from reportlab.platypus import PageBreak, Spacer
 
 from eisdiag.errors import InputError
 from eisdiag.formats.writing import write_rows
-from eisdiag.language import _, speaking
+from eisdiag.language import _, decimal, speaking
 from eisdiag.readiness import Verdict
 from eisdiag.records import BatteryStatus, Records, Standing, VehicleStatus, standing_word
 from eisdiag.reports import page
@@ -216,9 +216,10 @@ def _figures(status: BatteryStatus) -> list[list[Any]]:
         soh = [text(f"{last.soh_percent:.0f} %", _SIZE)]
         soh += [_small("{:.0f}–{:.0f} %".format(*last.soh_interval))] if last.soh_interval else []
     if last and last.corrected_resistance_ohm is not None:
-        resistance = [text(f"{1000 * last.corrected_resistance_ohm:.2f} mΩ", _SIZE)]
+        resistance = [text(f"{decimal(1000 * last.corrected_resistance_ohm, '.2f')} mΩ", _SIZE)]
         if last.resistance_limit_ohm:
-            resistance.append(_small(f"{_('limit')} {1000 * last.resistance_limit_ohm:.2f}"))
+            limit = decimal(1000 * last.resistance_limit_ohm, ".2f")
+            resistance.append(_small(f"{_('limit')} {limit}"))
     return [soh, resistance]
 
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from reportlab.lib.units import inch
 from reportlab.platypus import Image
 
-from eisdiag.language import _, current_language
+from eisdiag.language import _, current_language, decimal
 from eisdiag.records import Forecast, Trend
 from eisdiag.reports.figures import BLUE, GREY, RED, styled_figure
 from eisdiag.spectrum import Spectrum
@@ -39,11 +39,16 @@ def plots(whole: Spectrum, judged: Spectrum, trend: Trend, width: float, height:
             note = _("No test is fit for a trend yet.")
             others[0].text(0.5, 0.5, note, ha="center", color=GREY, size=8)
         for axes in figure.axes:
+            axes.yaxis.set_major_formatter(_tick)
             axes.tick_params(labelsize=_SMALL, length=2)
             axes.grid(linewidth=0.3, color="#e5e7eb")
         figure.savefig(buffer, format="png", dpi=_DPI)
     buffer.seek(0)
     return Image(buffer, width, height, hAlign="LEFT")
+
+
+def _tick(value: float, _place: int) -> str:
+    return decimal(round(value, 9) + 0.0).replace("-", "−")  # adding zero drops the sign of -0
 
 
 def _nyquist(axes: Axes, whole: Spectrum, judged: Spectrum) -> None:
@@ -55,12 +60,13 @@ def _nyquist(axes: Axes, whole: Spectrum, judged: Spectrum) -> None:
         axes.plot(strays.real, -strays.imag, "x", color=RED, markersize=4, label=_("left out"))
         axes.legend(fontsize=_SMALL, handletextpad=0)
     for index, offset, side in ((0, (0, -11), "center"), (-1, (5, -5), "left")):
-        label = f"{round(judged.frequency_hz[order][index], 4 if index == 0 else 0):g} Hz"
+        label = f"{decimal(round(judged.frequency_hz[order][index], 4 if index == 0 else 0))} Hz"
         point = (milliohm[index].real, -milliohm[index].imag)
         axes.annotate(label, point, offset, textcoords="offset points", ha=side, size=_SMALL)
     axes.margins(0.14)
     axes.set_aspect("equal", adjustable="datalim")
     axes.locator_params(nbins=5)
+    axes.xaxis.set_major_formatter(_tick)
     axes.set_title(_("Nyquist plot"), size=8)
     axes.set_xlabel("Re Z (mΩ)", size=_SMALL)
     axes.set_ylabel("−Im Z (mΩ)", size=_SMALL)

@@ -8,7 +8,7 @@ import polib
 import pytest
 from babel.messages.extract import extract_from_file
 
-from eisdiag.language import CATALOGUES, LANGUAGES, _, speaking
+from eisdiag.language import CATALOGUES, LANGUAGES, _, decimal, localised, speaking
 from eisdiag.readiness.wording import without_flags
 
 ROOT = Path(__file__).parents[2]
@@ -80,6 +80,15 @@ def test_catalogues_agree(language):
         versions[entry.msgid].add(entry.msgstr)
     faults = [(n, (e.msgid, e.msgstr)) for n, e in entries(language) if len(versions[e.msgid]) > 1]
     expect_none("Translated in more than one way", faults)
+
+
+@pytest.mark.parametrize(("language", "figure"), [("en", "3.50"), ("de", "3,50")])
+def test_only_figures_get_the_readers_decimal_mark(language, figure):
+    with speaking(language):
+        said = localised("{id}, {path}: {ohm:.2f}.").format(id="1.5", path=Path("a.csv"), ohm=3.5)
+        assert said == f"1.5, a.csv: {figure}."
+        assert _("{:.2f} mΩ at 1 kHz").format(3.5).startswith(figure)
+        assert decimal(3.5, ".2f") == figure
 
 
 def test_a_language_is_borrowed_for_one_block():

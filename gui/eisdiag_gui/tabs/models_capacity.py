@@ -12,13 +12,14 @@ from PySide6.QtWidgets import QWidget
 from eisdiag.errors import InputError
 from eisdiag.formats.cells import CellError
 from eisdiag.formats.dates import parse_time
-from eisdiag.language import _
+from eisdiag.language import _, decimal
 from eisdiag.readiness import load_battery_type
 from eisdiag.records import Battery, CapacityTest, Records
 from eisdiag.records.labels import MOST_DAYS_APART
 from eisdiag_classifiers.planning import suggestion_line
 from eisdiag_gui import widgets as w
 from eisdiag_gui.app import App
+from eisdiag_gui.tabs.history_common import day_text
 from eisdiag_gui.tabs.models_work import Stock, in_records
 
 MOST_ROWS = 500
@@ -125,8 +126,8 @@ class CapacityPage:
 
 def _cells(test: CapacityTest) -> tuple[str, ...]:
     mark = f" {_('(simulated)')}" if test.simulated else ""
-    capacity = f"{test.capacity_ah:.1f} / {test.nominal_capacity_ah:g}"
-    return test.battery_id, f"{test.tested_on}", capacity, f"{test.soh_percent:.0f} %{mark}"
+    capacity = f"{decimal(test.capacity_ah, '.1f')} / {decimal(test.nominal_capacity_ah)}"
+    return test.battery_id, day_text(test.tested_on), capacity, f"{test.soh_percent:.0f} %{mark}"
 
 
 def _day_from(text: str) -> date:

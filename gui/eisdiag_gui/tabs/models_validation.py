@@ -5,7 +5,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QGridLayout, QLabel, QSizePolicy, QWidget
 
-from eisdiag.language import _
+from eisdiag.language import _, decimal
 from eisdiag.readiness.wording import class_word
 from eisdiag_classifiers import ClassScheme, SohModel
 from eisdiag_classifiers.prediction import LeftOut
@@ -85,7 +85,7 @@ def _figures(scores: Scores) -> QWidget:
         tile(_("Right, mean of classes"), *even, "even"),
     ]
     if scores.mae is not None and scores.coverage is not None and scores.interval_width:
-        error = f"{scores.mae:.1f}", guess(value=f"{scores.baseline_mae:.1f}")
+        error = decimal(scores.mae, ".1f"), guess(value=decimal(scores.baseline_mae, ".1f"))
         width = _("interval: ± {points:.1f} points").format(points=scores.interval_width / 2)
         tiles.insert(0, tile(_("Mean error, SoH points"), *error, "error"))
         tiles.append(tile(_("Inside the 90 % interval"), share(scores.coverage), width, "inside"))
@@ -116,7 +116,7 @@ def _confusion(left_out: LeftOut, scheme: ClassScheme) -> QWidget:
     grid.addWidget(_centred(_("Predicted"), "strong"), 0, 1, 1, size)
     grid.addWidget(w.label(_("Measured"), "strong"), 1, 0)
     for row, (name, (low, high)) in enumerate(scheme.ranges.items()):
-        span = f"< {high:g} %" if row == 0 else f"≥ {low:g} %"
+        span = f"< {decimal(high)} %" if row == 0 else f"≥ {decimal(low)} %"
         grid.addWidget(_centred(class_word(name), "muted"), 1, row + 1)
         grid.addWidget(w.label(f"{class_word(name)} {span}", "muted"), row + 2, 0)
         grid.setRowStretch(row + 2, 1)

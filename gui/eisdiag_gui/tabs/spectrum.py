@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QStackedWidget, QWidget
 from eisdiag.analysis import Quality
 from eisdiag.analysis.polynomial import MAX_ORDER
 from eisdiag.formats import read
-from eisdiag.language import _
+from eisdiag.language import _, localised
 from eisdiag.spectrum import Spectrum
 from eisdiag_gui import widgets as w
 from eisdiag_gui.app import App, Tab
@@ -175,7 +175,9 @@ def _facts(inspection: Inspection) -> list[QWidget]:
         (_("Temperature"), spectrum.temperature_c, "{:.0f} °C"),
     )
     return [
-        w.row(w.label(caption, "muted"), w.STRETCH, w.label(form.format(value), "strong"))
+        w.row(
+            w.label(caption, "muted"), w.STRETCH, w.label(localised(form).format(value), "strong")
+        )
         for caption, value, form in facts
         if value is not None
     ]

@@ -12,6 +12,7 @@ from eisdiag.arrays import BoolArray
 from eisdiag.language import _
 from eisdiag.records import Records
 from eisdiag.spectrum import Spectrum
+from eisdiag_gui.tabs.history_common import day_text
 
 MOST_LISTED = 500
 
@@ -90,4 +91,5 @@ def _rising(spectrum: Spectrum) -> Spectrum:
 def _when(moment: datetime | None) -> str:
     if moment is None:
         return _("date unknown")
-    return f"{moment.astimezone() if moment.tzinfo else moment:%Y-%m-%d %H:%M}"
+    local = moment.astimezone() if moment.tzinfo else moment
+    return f"{day_text(local)} {local:%H:%M}"

@@ -7,7 +7,7 @@ import numpy as np
 from PySide6.QtWidgets import QWidget
 
 from eisdiag.arrays import ComplexArray, FloatArray
-from eisdiag.language import _
+from eisdiag.language import _, decimal
 from eisdiag_gui import theme
 from eisdiag_gui import widgets as w
 from eisdiag_gui.app import App
@@ -120,7 +120,7 @@ class Numbers:
         spectrum, fit = inspection.spectrum, inspection.report.polynomial
         ohms = spectrum.impedance_ohm[:MOST_ROWS]
         self._points.set_rows(
-            (f"{hertz:.5g}", *_milliohms(ohm), _("left out") if stray else "")
+            (decimal(hertz, ".5g"), *_milliohms(ohm), _("left out") if stray else "")
             for hertz, ohm, stray in zip(
                 spectrum.frequency_hz, ohms, inspection.stray, strict=False
             )
@@ -145,4 +145,4 @@ def misfit(inspection: Inspection) -> ComplexArray | None:
 
 
 def _milliohms(ohm: complex) -> tuple[str, str]:
-    return f"{MILLI * ohm.real:.5g}", f"{MILLI * ohm.imag:.5g}"
+    return decimal(MILLI * ohm.real, ".5g"), decimal(MILLI * ohm.imag, ".5g")

@@ -7,7 +7,13 @@ import pyqtgraph as pg
 from numpy.typing import ArrayLike
 from PySide6.QtCore import Qt
 
+from eisdiag.language import with_decimal_mark
 from eisdiag_gui import theme
+
+
+class _NumberAxis(pg.AxisItem):  # type: ignore[misc]
+    def tickStrings(self, values: Any, scale: float, spacing: float) -> list[str]:
+        return [with_decimal_mark(each) for each in super().tickStrings(values, scale, spacing)]
 
 
 class Plot(pg.PlotWidget):  # type: ignore[misc]
@@ -23,7 +29,8 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         dates: bool = False,
         name: str = "",
     ) -> None:
-        axes = {"bottom": pg.DateAxisItem()} if dates else None
+        bottom = pg.DateAxisItem() if dates else _NumberAxis("bottom")
+        axes = {"bottom": bottom, "left": _NumberAxis("left")}
         super().__init__(background=theme.PAPER, axisItems=axes, enableMenu=False)
         self.setObjectName(name)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
