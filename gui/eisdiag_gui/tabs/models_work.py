@@ -11,11 +11,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from eisdiag.errors import InputError, StoppedError
-from eisdiag.formats import read
+from eisdiag.importing import store_files
 from eisdiag.language import _
 from eisdiag.readiness import BatteryType
 from eisdiag.recording import Judging, judge_stored
-from eisdiag.records import CapacityTest, Entry, Records, Setup
+from eisdiag.records import CapacityTest, Records, Setup
 from eisdiag.records.database import fold
 from eisdiag.records.labels import MOST_DAYS_APART
 from eisdiag.spectrum import Spectrum
@@ -160,31 +160,22 @@ def import_files(
 ) -> tuple[str, list[str]]:
     """Gives a summary, and what is wrong with each file that was passed over."""
     advance = _advancing(job, _("The import was stopped. What it has stored is in History."))
-    added: list[int] = []
-    found, faults = 0, []
+    done = count(1)
     with Records(folder) as records:
-        typed = {each.id for each in records.batteries() if each.battery_type}
-
-        def entry(spectrum: Spectrum) -> Entry:
-            keeps_its_type = spectrum.battery_id in typed
-            return Entry(spectrum, Setup(battery_type=None if keeps_its_type else battery_type))
-
-        for done, path in enumerate(paths):
-            advance(done, 4 * len(paths))
-            try:
-                spectra = read(path)
-            except InputError as error:
-                faults.append(str(error))
-                continue
-            try:
-                added += records.add_new(entry(each) for each in spectra)
-                found += len(spectra)
-            except InputError as error:
-                faults.append(f"{path}: {error}")
+        advance(0, 1)
+        files = store_files(
+            records,
+            paths,
+            Setup(battery_type=battery_type),
+            keep_types=True,
+            on_file=lambda _file: advance(next(done), 4 * len(paths)),
+        )
+        added = [number for each in files for number in each.numbers]
         judging = Judging(load_model=load_model, soh_limit_percent=limit)
         judge_stored(records, added, judging, lambda done, of: advance(of + 3 * done, 4 * of))
     summary = _("Spectra imported: {added}. Already in the records: {known}.")
-    return summary.format(added=len(added), known=found - len(added)), faults
+    faults = [each.fault for each in files if each.fault]
+    return summary.format(added=len(added), known=sum(each.known for each in files)), faults
 
 
 def add_models(folder: Path, paths: Sequence[Path]) -> Path:
