@@ -45,7 +45,7 @@ class Judged:
     setup: Setup  # with what was remembered
     situation: Situation
     model: ModelStamp | None
-    notes: tuple[str, ...]  # for the operator: why an active model was left out
+    notes: tuple[str, ...]  # for the operator: a model left out, a retired battery, twin ids
 
 
 @dataclass(frozen=True)
@@ -168,6 +168,8 @@ class _Judge:
             baseline_ohm = _baseline_ohm(records, spectrum, number)
             situation = replace(situation, baseline_resistance_ohm=baseline_ohm)
         model, model_stamp, notes = self._model(records, spectrum, setup)
+        if records:
+            notes += tuple(records.notices(spectrum.battery_id, setup.vehicle_id))
         history = self._history(records, spectrum) if model else []
         by_language = {}
         for language in LANGUAGES:

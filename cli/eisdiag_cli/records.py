@@ -1,5 +1,6 @@
 """`eisdiag records`: its list of commands, and those that read, import and copy the records."""
 
+import os
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,8 +16,7 @@ from eisdiag_cli.batch import check_result_table
 from eisdiag_cli.output import complain, print_json, tell
 
 if TYPE_CHECKING:
-    from eisdiag.records import Records, Setup
-    from eisdiag.workshop import Stated
+    from eisdiag.importing import ImportedFile
 
 MOST_LINES_ON_SCREEN = 50
 
@@ -84,6 +84,7 @@ def import_files(
     as_json: options.Json = False,
 ) -> None:
     """Store and judge the spectra in files. Those stored already are passed over."""
+    from eisdiag.importing import store_files
     from eisdiag.records import Setup
     from eisdiag.workshop import Stated
     from eisdiag_cli.records_results import print_measurements
@@ -99,37 +100,25 @@ def import_files(
         )
         stated = Stated(soc_percent=soc, temperature_c=temperature, voltage_v=voltage)
         judging = shared.judging_from(model, soh_limit)
-        by_file = [_import(records, path, setup, stated, comment or "") for path in paths]
-        numbers = [number for added in by_file for number in added or []]
+        files = store_files(
+            records, paths, setup, stated=stated, comment=comment or "", on_file=_tell_of_file
+        )
+        numbers = [number for each in files for number in each.numbers]
         stored, all_judged = shared.judge_again(records, numbers, judging)
     if as_json or len(stored) <= MOST_LINES_ON_SCREEN:
         print_measurements(stored, as_json)
     else:
         tell(_("`eisdiag records list` shows the verdicts."))
-    if None in by_file or not all_judged:
+    if any(each.fault for each in files) or not all_judged:
         raise typer.Exit(1)
 
 
-def _import(
-    records: "Records", path: Path, setup: "Setup", stated: "Stated", comment: str
-) -> list[int] | None:
-    """The numbers of the new measurements; None if the file is bad."""
-    from eisdiag.formats import read
-    from eisdiag.records import Entry
-
-    try:
-        spectra = read(path)
-    except InputError as error:
-        complain(str(error))
-        return None
-    try:
-        added = records.add_new(Entry(each, setup, stated, comment=comment) for each in spectra)
-    except InputError as error:
-        complain(f"{path}: {error}")
-        return None
-    message = _("{path}: {new} added, {known} stored already.")
-    tell(message.format(path=path, new=len(added), known=len(spectra) - len(added)))
-    return added
+def _tell_of_file(file: "ImportedFile") -> None:
+    if file.fault:
+        complain(file.fault)
+    else:
+        message = _("{path}: {new} added, {known} stored already.")
+        tell(message.format(path=file.path, new=len(file.numbers), known=file.known))
 
 
 @app.command()
@@ -155,16 +144,20 @@ def export(
 
 @app.command()
 def backup(
-    target: Annotated[
-        Path, Argument(metavar="FILE|FOLDER", help="In a folder, the name gets today's date.")
+    place: Annotated[
+        str, Argument(metavar="FILE|FOLDER", help="In a folder, the name gets today's date.")
     ],
     replace: shared.Replace = False,
     as_json: options.Json = False,
 ) -> None:
     """Write a checked copy of the records file, even while the window has it open."""
-    if target.is_dir():
-        target /= f"eisdiag-records-{datetime.now():%Y%m%d-%H%M%S}.sqlite"
+    target = Path(place)
     with shared.opened(as_json) as records:
+        if target.is_dir():
+            target /= f"eisdiag-records-{datetime.now():%Y%m%d-%H%M%S}.sqlite"
+        elif place.endswith(("/", os.sep)):  # a Path forgets that a folder was meant
+            message = _("{path}: there is no such folder. Create it, or plug in its drive.")
+            raise InputError(message.format(path=place))
         shared.check_new_file(target, replace)
         records.backup(target)
         count = records.count(with_voided=True)

@@ -139,7 +139,9 @@ def _lines(status: "VehicleStatus") -> list[list["str | Text"]]:
     if status.vehicle:
         lines = [[status.vehicle.id, "", standing_text(status.standing, status.simulated)]]
     for each in status.batteries:
-        remarks = [_("test overdue")] if each.overdue and each.last else []
+        remarks = []
+        if each.overdue and each.last:
+            remarks.append(_("test overdue") if each.last.measured_at else _("test has no date"))
         if test := each.failed_capacity_test:
             remarks.append(_("capacity test: {percent:.0f} %").format(percent=test.soh_percent))
         days = each.recharge_in_days

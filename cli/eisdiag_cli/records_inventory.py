@@ -53,6 +53,9 @@ def battery(
             records.save_battery(replace(old or Battery(battery_id), **changes))
             if old is None:
                 tell(_('"{id}" is new to the records.').format(id=battery_id))
+            if not retired:
+                for notice in records.notices(battery_id, vehicle_id):
+                    tell(notice)
         found = records.batteries()
         if battery_id is not None:
             found = [shared.known_battery(records, battery_id)]
@@ -80,6 +83,8 @@ def vehicle(
     with shared.opened(as_json) as records:
         if profile is not None and vehicle_id is not None:
             records.save_vehicle(FleetVehicle(vehicle_id, shared.vehicle_name(profile)))
+            for notice in records.notices(None, vehicle_id):
+                tell(notice)
         found = [it for it in records.vehicles() if not vehicle_id or it.id == vehicle_id.strip()]
         if vehicle_id and not found:
             message = _('The records hold no vehicle "{id}". To add it, give --vehicle NAME.')

@@ -134,8 +134,13 @@ def judge_again(
 def known_battery(records: "Records", battery_id: str) -> "Battery":
     if battery := records.battery(battery_id):
         return battery
+    from eisdiag.records.database import fold
+
     message = _('The records hold no battery "{id}". `eisdiag records battery` lists them.')
-    raise InputError(message.format(id=battery_id))
+    alike = [each.id for each in records.batteries() if fold(each.id) == fold(battery_id)]
+    if alike:
+        message = _('The records hold no battery "{id}". Did you mean "{other}"?')
+    raise InputError(message.format(id=battery_id, other='" or "'.join(alike)))
 
 
 def found_numbers(

@@ -11,6 +11,7 @@ from eisdiag.errors import InputError
 from eisdiag.language import LANGUAGES, _
 from eisdiag_cli import options
 from eisdiag_cli.output import print_json, tell
+from eisdiag_cli.records_shared import known_battery
 
 if TYPE_CHECKING:
     from eisdiag.records import Records
@@ -77,9 +78,9 @@ def _settings(language: str | None) -> "Settings":
 
 def _latest_number(records: "Records", battery_id: str) -> int:
     """As in the fleet, a real test goes before a simulated one, and a dated before an undated."""
-    series = records.series(battery_id)
+    series = records.series(known_battery(records, battery_id).id)
     if not series:
-        message = _('The records hold no test of a battery "{id}". Check its spelling.')
+        message = _('The records hold no test of the battery "{id}". Measure it first.')
         raise InputError(message.format(id=battery_id))
     return max(reversed(series), key=lambda it: (not it.simulated, bool(it.measured_at))).number
 

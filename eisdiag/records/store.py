@@ -14,6 +14,7 @@ from eisdiag.records import (
     labels,
     measurements,
     models,
+    notices,
     summaries,
     verdicts,
 )
@@ -79,6 +80,10 @@ class Records:
     def remembered(self, battery_id: str | None, given: Setup | None = None) -> Setup:
         """`given`, with the type, vehicle id and vehicle profile from last time in its gaps."""
         return batteries.completed(self._db, battery_id, given or Setup())
+
+    def notices(self, battery_id: str | None, vehicle_id: str | None = None) -> list[str]:
+        """Sentences on a retired battery, and on ids that differ in case or spacing alone."""
+        return notices.about(self._db, battery_id, vehicle_id)
 
     def add(self, entries: Iterable[Entry]) -> list[int]:
         """Store all or none, remember each battery's type and vehicle, and give the numbers."""

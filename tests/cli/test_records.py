@@ -205,3 +205,32 @@ def test_mistakes_get_a_message_and_change_nothing(records, home, arguments, sta
 @pytest.mark.parametrize("more", [(), ("a.csv", *AGM)])
 def test_training_needs_a_source(eisdiag, more):
     assert eisdiag("train", "--output", "m", *more).status == 2
+
+
+def test_a_new_test_of_a_retired_battery_says_that_it_does_not_count(records):
+    records("battery", "A", "--retire")
+    write_table([block("A")], "again.csv")
+    assert '"A" is retired' in records("import", "again.csv").err
+    assert "retired" not in records("battery", "A", "--in-service").err
+
+
+def test_ids_in_another_case_are_pointed_out(eisdiag, records):
+    assert 'Did you mean "AB"' in records("trend", "ab").err
+    assert (
+        'Did you mean "AB"' in eisdiag("report", "test", "--battery", "ab", "--output", "t.pdf").err
+    )
+    write_table([block("ab")], "typo.csv")
+    said = records("import", "typo.csv", "--vehicle-id", "LÖSCHZUG 1").err
+    assert '"ab" and "AB" count as two batteries' in said
+    assert '"LÖSCHZUG 1" and "Löschzug 1" count as two vehicles' in said
+
+
+def test_a_backup_to_a_missing_folder_makes_no_file_of_that_name(records):
+    done = records("backup", "stick/")
+    assert (done.status, "no such folder" in done.err, Path("stick").exists()) == (1, True, False)
+
+
+def test_an_undated_test_is_called_so_in_the_fleet(records):
+    write_table([lead_acid(battery_id="U", measured_at=None)], "undated.csv")
+    records("import", "undated.csv")
+    assert "no date" in records("fleet").out
