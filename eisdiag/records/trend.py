@@ -73,18 +73,23 @@ def trend_of(series: Sequence[Summary]) -> Trend:
     ohms = [(at, ohm) for at, each in dated if (ohm := each.corrected_resistance_ohm) is not None]
     sohs = [(at, each.soh_percent) for at, each in dated if each.soh_percent is not None]
     limits_ohm = [each.resistance_limit_ohm for _at, each in dated if each.resistance_limit_ohm]
+    margins = [(it.soh_interval[1] - it.soh_interval[0]) / 2 for it in used if it.soh_interval]
+    soh_limit_percent = dated[-1][1].soh_limit_percent if dated else None
     return Trend(
         forecast(ohms, limits_ohm[-1] if limits_ohm else None, rising=True),
-        forecast(sohs, dated[-1][1].soh_limit_percent if dated else None, rising=False),
+        forecast(sohs, soh_limit_percent, rising=False, margin=margins[-1] if margins else 0.0),
         simulated,
         len(series) - len(dated),
     )
 
 
 def forecast(
-    points: Sequence[tuple[datetime, float]], limit: float | None, rising: bool
+    points: Sequence[tuple[datetime, float]], limit: float | None, rising: bool, margin: float = 0.0
 ) -> Forecast:
-    """`points` come oldest first. Repeats on one day share their errors, so they count once."""
+    """`points` come oldest first. Repeats on one day share their errors, so they count once.
+
+    `margin` is the 90 % bound of an error that all points share, which their scatter cannot show.
+    """
     unknown = Forecast(tuple(points), limit, "too-few")
     if limit is None or not points:
         return unknown
@@ -98,7 +103,7 @@ def forecast(
     days = sorted(by_day)[-recent:]
     if len(days) < FEWEST_DAYS or last - days[0] < SHORTEST_SPAN_DAYS:
         return unknown
-    crossing = _crossing(days, [float(np.mean(by_day[day])) for day in days])
+    crossing = _crossing(days, [float(np.mean(by_day[day])) for day in days], margin)
     if crossing is None:
         return replace(unknown, outlook="no-trend")
     horizon = min(last + REACH_IN_SPANS * (last - days[0]), date.max.toordinal())
@@ -110,7 +115,9 @@ def forecast(
     return Forecast(tuple(points), limit, "expected", expected, earliest, latest)
 
 
-def _crossing(days: list[int], excess: list[float]) -> tuple[float, float, float] | None:
+def _crossing(
+    days: list[int], excess: list[float], margin: float
+) -> tuple[float, float, float] | None:
     """Where a rising line meets zero, and where its confidence band does (Fieller)."""
     from scipy.special import stdtrit
 
@@ -124,4 +131,6 @@ def _crossing(days: list[int], excess: list[float]) -> tuple[float, float, float
         return None
     half = math.sqrt(spread * (level**2 / float(x @ x) + surplus / count)) / surplus
     centre = middle - level * slope / surplus
-    return centre - half, middle - level / slope, centre + half
+    expected, shift = middle - level / slope, margin / slope
+    before, after = (math.hypot(centre + side - expected, shift) for side in (-half, half))
+    return expected - before, expected, expected + after

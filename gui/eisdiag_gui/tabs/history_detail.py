@@ -164,9 +164,7 @@ def _basis(trend: Trend) -> str:
     parts = [_("Simulated tests.")] * trend.simulated
     if trend.resistance.points:
         parts.append(_("Resistance as at 25 °C and full charge."))
-    if trend.soh.expected:
-        parts.append(_("Shaded: the 90 % range, without the model's own error."))
-    elif trend.resistance.expected:
+    if trend.soh.expected or trend.resistance.expected:
         parts.append(_("Shaded: the 90 % range."))
     if trend.ignored:
         parts.append(_("Tests unfit for a trend: {count}.").format(count=trend.ignored))

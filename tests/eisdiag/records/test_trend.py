@@ -73,3 +73,8 @@ def test_a_trend_uses_sound_real_readings_alone(records):
     limit_ohm = 0.004 * load_battery_type(TYPE).replace_ratio
     assert trend.resistance.expected == TODAY + timedelta(round((limit_ohm - 0.0049) / 3e-6))
     assert (trend.ignored, trend.simulated, trend.soh.outlook) == (3, False, "too-few")
+
+
+def test_an_error_that_all_points_share_widens_the_range_by_itself_over_the_slope():
+    found = forecast(over([0, 100, 200, 300], [100, 94, 88, 82]), 70, rising=False, margin=6)
+    assert [day_of(it) for it in (found.earliest, found.expected, found.latest)] == [400, 500, 600]
