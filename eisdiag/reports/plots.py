@@ -47,7 +47,7 @@ def plots(whole: Spectrum, judged: Spectrum, trend: Trend, width: float, height:
     return Image(buffer, width, height, hAlign="LEFT")
 
 
-def _tick(value: float, _place: int) -> str:
+def _tick(value: float, _place: float) -> str:
     return decimal(round(value, 9) + 0.0).replace("-", "−")  # adding zero drops the sign of -0
 
 

@@ -63,6 +63,16 @@ def test_shared_widgets_keep_text_as_text(gui):
     gui.screenshot("widgets")
 
 
+def test_a_plot_has_a_legend_only_for_named_curves_and_german_ticks(open_window):
+    open_window(language="de")
+    plot = widgets.Plot("x", "y")
+    plot.draw([0, 1], [0, 1])
+    assert not plot.plotItem.legend.isVisible()
+    plot.draw([0, 1], [1, 0], legend="fit")
+    assert plot.plotItem.legend.isVisible()
+    assert plot.getAxis("left").tickStrings([4.5], 1, 0.5) == ["4,5"]
+
+
 def test_numbers_take_either_decimal_mark(gui):
     assert widgets.number_from(" −2,5 ", "T") == widgets.number_from("-2.5", "T") == -2.5
     assert widgets.number_from(" ", "T") is None

@@ -191,7 +191,8 @@ def test_unlike_blocks_of_a_string_are_pointed_out(open_window, board, language)
     gui.screenshot(f"testing-form-{language}")
     gui.click("more")
     run(gui)
-    assert "0.72 V" in gui.find("mismatch").text()  # 60 % of the 1.2 V from empty to full
+    gap = {"en": "0.72 V", "de": "0,72 V"}[language]  # 60 % of the 1.2 V from empty to full
+    assert gap in gui.find("mismatch").text()
     assert gui.clipped() == []
     gui.screenshot(f"testing-mismatch-{language}")
 

@@ -16,7 +16,7 @@ from eisdiag_gui.widgets.listing import SIMULATED, Cell
 SOON_DAYS = 14
 Member = BatteryStatus | Battery  # a retired battery has no status
 _SYMBOLS = {
-    Standing.OVERDUE: Verdict.WATCH,
+    Standing.OVERDUE: Verdict.NOT_ASSESSABLE,  # as in the report: its state is unknown
     Standing.RECHARGE_DUE: Verdict.CHARGE_AND_RETEST,
     Standing.SIMULATED_READY: Verdict.READY,
 }

@@ -1,5 +1,7 @@
 """A model's results on batteries that it never saw, beside the trivial guess."""
 
+from datetime import datetime
+
 import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
@@ -13,6 +15,7 @@ from eisdiag_classifiers.scores import Scores
 from eisdiag_classifiers.training import cautions
 from eisdiag_gui import theme
 from eisdiag_gui import widgets as w
+from eisdiag_gui.tabs.history_common import day_text
 from eisdiag_gui.tabs.models_work import Trained
 
 MOST_POINTS = 3000
@@ -49,6 +52,13 @@ def validation(model: SohModel, trained: Trained | None) -> QWidget:
     return w.column(*parts, gap=8)
 
 
+def _day(moment: str) -> str:
+    try:
+        return day_text(datetime.fromisoformat(moment).astimezone())
+    except ValueError:  # a model file from elsewhere may hold any text
+        return moment[:10]
+
+
 def _origin(model: SohModel) -> QWidget:
     origin = model.provenance
     words = _(
@@ -56,7 +66,7 @@ def _origin(model: SohModel) -> QWidget:
         "{low:.3g} to {high:.5g} Hz"
     ).format(
         method=method_names().get(model.method, model.method),
-        day=origin.trained_at[:10],
+        day=_day(origin.trained_at),
         spectra=origin.spectra,
         batteries=len(origin.battery_ids),
         low=model.band_hz[0],

@@ -48,6 +48,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.setMouseEnabled(x=False, y=False)
         self.hideButtons()
         self.addLegend(labelTextColor=theme.INK, brush=pg.mkBrush(255, 255, 255, 210))
+        self.plotItem.legend.hide()  # even an empty one would paint over the curve
 
     def draw(
         self,
@@ -61,6 +62,8 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         dashed: bool = False,
     ) -> Any:
         """Add a curve and return it. `clear()` removes them all."""
+        if legend:
+            self.plotItem.legend.show()
         style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
         width = 2 * self.devicePixelRatioF()  # a plot's pens count the screen's own pixels
         return self.plot(
