@@ -3,9 +3,11 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from threading import Thread
 
 from eisdiag.errors import EisdiagError
 from eisdiag.home import home_folder
@@ -17,7 +19,10 @@ from eisdiag_gui.window import Window
 def run_window(*, demo: bool = False) -> None:
     """Returns when the user has shut it."""
     if not demo:
-        Window(home_folder()).run()
+        window = Window(home_folder())
+        # History's first trend would otherwise wait for this.
+        Thread(target=import_module, args=["scipy.special"], daemon=True).start()
+        window.run()
         return
     from eisdiag_gui.demo import register_demo_fleet
 
