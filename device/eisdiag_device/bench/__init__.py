@@ -1,0 +1,1 @@
+"""The lab bench: supply, load, chamber and probe."""

@@ -1,0 +1,1 @@
+"""Procedures that run unattended on the bench."""
