@@ -1,7 +1,9 @@
 """A serial or TCP link whose every failure is a MeterError and whose every call returns soon."""
 
 import errno
+import socket
 import sys
+from contextlib import suppress
 
 import serial
 
@@ -28,6 +30,14 @@ class Link:
             raise _opening_error(port, error) from error
         if sys.platform == "win32" and isinstance(self._serial, serial.Serial):
             self._serial.set_buffer_size(RECEIVE_BUFFER_BYTES)  # 4 kB would overflow in 30 ms
+        # pyserial has no public way to the socket behind a socket:// port.
+        self._socket: socket.socket | None = None
+        if port.lower().startswith("socket://"):
+            self._socket = getattr(self._serial, "_socket", None)
+        if self._socket:
+            with suppress(OSError):  # a link that is already broken shows at the first read
+                # Otherwise a command that follows an unanswered one is held back for 40 ms.
+                self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def read(self, size: int) -> bytes:
         """`size` bytes, or as many as have come after a short wait."""
@@ -45,7 +55,13 @@ class Link:
             raise meter_error("disconnected", port=self.port) from error
 
     def close(self) -> None:
-        self._serial.close()
+        if self._socket:
+            self._serial.is_open = False  # pyserial's own close would sleep for 0.3 s
+            with suppress(OSError):
+                self._socket.shutdown(socket.SHUT_RDWR)
+            self._socket.close()
+        else:
+            self._serial.close()
 
 
 def _opening_error(port: str, error: Exception) -> MeterError:

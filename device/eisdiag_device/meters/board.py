@@ -19,6 +19,7 @@ from eisdiag_device.board.protocol import Identity, Kind
 from eisdiag_device.board.recording import Recording
 from eisdiag_device.faults import meter_error
 from eisdiag_device.link import Link
+from eisdiag_device.meters.driver import Driver
 
 ENTRIES_PER_LOAD = 1000
 OVERTIME_S = 10.0
@@ -108,6 +109,16 @@ class BoardMeter:
         raise StoppedError(_("The measurement was stopped."))
 
 
+DRIVER = Driver(
+    title="Open impedance board",
+    open=lambda port, options: BoardMeter(port),
+    channels=3,
+    band_hz=(float(SLOW.frequency_hz[0]), float(FAST.frequency_hz[-1])),
+    rating_v=13.0,
+    rating_from="meter",
+)
+
+
 def _describe(identity: Identity) -> MeterInfo:
     return MeterInfo(
         driver="board",
@@ -116,7 +127,7 @@ def _describe(identity: Identity) -> MeterInfo:
         firmware=_text(identity.firmware),
         channels=identity.channels,
         voltage_range_v=(identity.min_voltage_uv / 1e6, identity.max_voltage_uv / 1e6),
-        band_hz=(float(SLOW.frequency_hz[0]), float(FAST.frequency_hz[-1])),
+        band_hz=DRIVER.band_hz,
         simulated=bool(identity.flags & protocol.SIMULATED_FLAG),
     )
 

@@ -1,0 +1,36 @@
+"""The operator's values for a driver's settings, checked before the port is opened."""
+
+import math
+import re
+from collections.abc import Mapping
+
+from eisdiag.errors import InputError
+from eisdiag.language import _
+from eisdiag_device.meters.driver import Driver, Setting
+
+
+def complete_settings(meter: str, driver: Driver, given: Mapping[str, str]) -> dict[str, str]:
+    """A value for every setting, spelled as the driver expects it."""
+    values = {name: setting.default for name, setting in driver.settings.items()}
+    for name, text in given.items():
+        if name not in values:
+            message = _("The meter {meter} has no setting {name}. It has: {names}.")
+            names = ", ".join(values) or _("no settings")
+            raise InputError(message.format(meter=meter, name=name, names=names))
+        if text != values[name]:
+            values[name] = _checked(name, driver.settings[name], text.strip())
+    return values
+
+
+def _checked(name: str, setting: Setting, text: str) -> str:
+    if setting.choices:
+        for choice in setting.choices:
+            if choice.casefold() == text.casefold():
+                return choice
+        message = _("The meter setting {name} is one of {choices}, not '{text}'.")
+        raise InputError(message.format(name=name, choices=", ".join(setting.choices), text=text))
+    # No comma: in 9,600 it could be either mark.
+    if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text) and math.isfinite(float(text)):
+        return text
+    message = _("The meter setting {name} is a number such as 9600 or 0.5, not '{text}'.")
+    raise InputError(message.format(name=name, text=text))
