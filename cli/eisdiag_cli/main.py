@@ -9,6 +9,7 @@ import typer
 from eisdiag.errors import EisdiagError
 from eisdiag_cli import (
     diagnosing,
+    lab,
     learning,
     measuring,
     profiles,
@@ -37,6 +38,7 @@ for command in (
 app.add_typer(records.app, name="records")
 app.add_typer(reporting.app, name="report")
 app.add_typer(profiles.app, name="profiles")
+app.add_typer(lab.app, name="lab")
 
 
 def _print_version(asked: bool) -> None:

@@ -1,0 +1,9 @@
+"""`eisdiag lab`: the bench that makes training data. Each command has a module of its own."""
+
+import typer
+
+app = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Capacity tests, campaigns and labels: the data that models learn from.",
+)
