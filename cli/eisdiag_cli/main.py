@@ -9,6 +9,7 @@ import typer
 from eisdiag.errors import EisdiagError
 from eisdiag_cli import (
     diagnosing,
+    emulating,
     lab,
     learning,
     measuring,
@@ -32,7 +33,7 @@ for command in (
     learning.evaluate,
     learning.model,
     spectra.simulate,
-    measuring.emulate,
+    emulating.emulate,
 ):
     app.command()(command)
 app.add_typer(records.app, name="records")

@@ -1,13 +1,12 @@
-"""Commands that use a meter or play one: demo, measure, emulate."""
+"""Commands that use a meter: demo and measure."""
 
-import time
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
 from eisdiag.language import _
 from eisdiag_cli import options
@@ -133,25 +132,3 @@ def _measure(
             meter, battery_ids, excitation, lambda progress: advance(progress.fraction, 1)
         )
         return spectra, meter.info
-
-
-def emulate(
-    name: Annotated[str, Argument(help="The meter to play, such as board.")],
-    pty: Annotated[bool, Option("--pty", help="Serve on a pseudo-terminal, not on TCP.")] = False,
-    tcp_port: Annotated[int, Option(min=0, max=65535, help="0 takes any free one.")] = 0,
-    real_time: RealTime = False,
-    seed: options.Seed = 0,
-) -> None:
-    """Play a meter on this computer. Prints its port, then serves until stopped."""
-    from eisdiag_device.emulators import start_emulator
-
-    with (
-        start_emulator(
-            name, link="pty" if pty else "tcp", tcp_port=tcp_port, real_time=real_time, seed=seed
-        ) as emulator,
-        suppress(KeyboardInterrupt),
-    ):
-        print(emulator.port, flush=True)
-        tell(_("Simulated 70 Ah AGM batteries at 20 °C: sound, discharged, worn. Ctrl-C stops."))
-        while True:
-            time.sleep(0.2)
