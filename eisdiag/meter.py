@@ -30,6 +30,7 @@ class Excitation:
     amplitude_a: float | None = None  # peak
     offset_a: float = 0.0  # discharge positive
     duration_s: float | None = None
+    standard: bool = False  # a short or a resistor is connected for calibration: expect 0 V
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,7 @@ class Spectrum:
     measured_at: datetime | None = None
     simulated: bool = False
     source: str | None = None  # the file or meter it came from
+    calibration: str | None = None  # names the calibration that has corrected the leads
 
     def __post_init__(self) -> None:
         self._freeze("frequency_hz", np.float64)
