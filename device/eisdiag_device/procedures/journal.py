@@ -1,0 +1,99 @@
+"""What a run has done so far, kept so that a crash at any moment loses nothing."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from eisdiag.errors import InputError
+from eisdiag.language import _
+
+FORMAT = 1
+FILE_NAME = "journal.jsonl"
+
+
+@contextmanager
+def file_faults(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        message = _("{path}: cannot be used ({cause}). Choose a folder of yours that has room.")
+        raise InputError(message.format(path=path, cause=error.strerror or error)) from error
+
+
+def whole_lines(path: Path) -> Iterator[bytes]:
+    """A last line that a crash cut short is removed, so that the next one starts afresh."""
+    with file_faults(path), path.open("ab+") as file:
+        file.seek(0)
+        for line in file:
+            if not line.endswith(b"\n"):
+                file.truncate(file.tell() - len(line))
+                return
+            yield line
+
+
+def append_line(path: Path, line: str, to_disk: bool = True) -> None:
+    with file_faults(path), path.open("ab") as file:
+        file.write(line.encode() + b"\n")
+        if to_disk:
+            file.flush()
+            os.fsync(file.fileno())
+
+
+def damaged(path: Path, line: int) -> InputError:
+    message = _("{path}, line {line}: is damaged. Restore the file, or start in a new folder.")
+    return InputError(message.format(path=path, line=line))
+
+
+class Journal:
+    """Values by key, only ever added to. A run resumes by doing what has no entry yet."""
+
+    def __init__(self, folder: Path, settings: Mapping[str, Any]) -> None:
+        self.folder = folder
+        self._path = folder / FILE_NAME
+        self._entries: dict[str, Any] = {}
+        for number, line in enumerate(whole_lines(self._path), 1):
+            try:
+                entry = json.loads(line)
+                self._entries[entry["key"]] = entry["value"]
+            except (ValueError, KeyError, TypeError) as error:
+                raise damaged(self._path, number) from error
+        self.resumed = bool(self._entries)
+        if self.once("format", FORMAT) != FORMAT:
+            message = _("{path}: was written by a newer eisdiag. Update this one.")
+            raise InputError(message.format(path=self._path))
+        self._require_same(json.loads(json.dumps(dict(settings))))
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._entries
+
+    def get(self, key: str) -> Any:
+        return self._entries.get(key)
+
+    def put(self, key: str, value: Any) -> None:
+        """On the disk when it returns."""
+        line = json.dumps({"key": key, "value": value}, allow_nan=False)
+        append_line(self._path, line)
+        self._entries[key] = json.loads(line)["value"]
+
+    def once(self, key: str, value: Any) -> Any:
+        """The value that was first given for this key."""
+        if key not in self:
+            self.put(key, value)
+        return self.get(key)
+
+    def _require_same(self, settings: dict[str, Any]) -> None:
+        first = self.once("settings", settings)
+        changes = [
+            f"{name}: {first.get(name)} → {settings.get(name)}"
+            for name in first | settings
+            if first.get(name) != settings.get(name)
+        ]
+        if changes:
+            message = _(
+                "{folder} holds a run with other settings ({changes}). Repeat its settings to "
+                "resume it, or choose a new folder."
+            )
+            raise InputError(message.format(folder=self.folder, changes="; ".join(changes)))

@@ -1,0 +1,261 @@
+"""Carries out phases: samples, checks, logs, and takes up again where a run was cut off."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict, replace
+from datetime import datetime
+from threading import Event
+from typing import TYPE_CHECKING
+
+from eisdiag.errors import EisdiagError, StoppedError
+from eisdiag.language import _
+from eisdiag_device.procedures.circuit import STRAY_A, Circuit
+from eisdiag_device.procedures.journal import Journal
+from eisdiag_device.procedures.limits import LimitError, Limits, Sample
+from eisdiag_device.procedures.log import Log, Row
+from eisdiag_device.procedures.phases import Outcome, Phase
+
+if TYPE_CHECKING:
+    from eisdiag_device.bench import Bench
+
+SAMPLE_S = 10.0
+SHORTEST_SAMPLE_S = 1.0
+TAPER = 0.85  # of the current, each time a discharge touches its end voltage
+AT_CHARGE_VOLTAGE_V = 0.2
+SETTLED_K = 2.0
+TRIAL_A = 0.2
+TRIAL_MOST_SHIFT_V = 0.02  # against the current's direction
+
+Progress = Callable[[Phase, Row], None]
+
+
+class Runner:
+    """Use it through `session.running`, which switches the whole bench off around it."""
+
+    def __init__(
+        self,
+        bench: "Bench",
+        journal: Journal,
+        *,
+        limits: Limits | None = None,
+        stated_c: float | None = None,
+        sample_s: float = SAMPLE_S,
+        stop: Event | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        self.bench, self.journal = bench, journal
+        self.limits = limits or Limits()
+        self.stop = stop or Event()
+        self.log = Log(journal.folder, bench.simulated)
+        self._circuit = Circuit(bench, self.limits, stated_c)
+        self._sample_s, self._progress = sample_s, progress
+        self._wiring_checked = False
+        started = journal.once("started_at", bench.clock.now().isoformat())
+        self.started_at = datetime.fromisoformat(started)
+        for row in list(self.log.latest.values()):
+            if row.set_a:
+                self._log_off(row, watched=False)
+
+    def run(self, key: str, phase: Phase) -> Outcome:
+        """Once for each key: a finished phase gives its outcome again, a begun one goes on."""
+        if key not in self.journal:
+            self._circuit.hold_chamber(phase.chamber_c)
+            if phase.kind != "rest" and not self._wiring_checked:
+                self._check_wiring()
+            outcome = self._carry_out(key, phase)
+            self.journal.put(key, asdict(outcome) | {"ended_at": outcome.ended_at.isoformat()})
+        stored = self.journal.get(key)
+        return Outcome(**stored | {"ended_at": datetime.fromisoformat(stored["ended_at"])})
+
+    def sample(self) -> Sample:
+        """One checked reading between phases."""
+        self._heed_stop()
+        sample = self._circuit.sample()
+        self.limits.check(sample, self._circuit.set_a)
+        return sample
+
+    def standing(self, key: str) -> Row | None:
+        """How far a begun phase has come, with the pause up to now."""
+        row, now_s = self.log.latest.get(key), self._now_s()
+        if row is None:
+            return None
+        # With a clock that was set back, nobody can say how long the pause was.
+        pause_s = now_s - row.time_s if now_s > row.time_s - SHORTEST_SAMPLE_S else 1e9
+        return replace(row, time_s=now_s, paused_s=row.paused_s + max(pause_s, 0))
+
+    def _carry_out(self, key: str, phase: Phase) -> Outcome:
+        first = self.sample()
+        row = self.standing(key) or Row(step=key, time_s=self._now_s())
+        row = replace(row, voltage_v=first.voltage_v, temperature_c=first.temperature_c)
+        watched = False
+        try:
+            # Logged first: a crash must never find current flowing that the log knows nothing of.
+            self.log.add(replace(row, current_a=0.0, set_a=phase.current_a))
+            at_end = not _has_amount(phase, row) and self._watch(key, phase)
+            watched = True
+        except StoppedError:
+            watched = True
+            raise
+        finally:
+            last = self.log.latest.get(key, row)
+            self._end(last, watched)
+        done = self.log.latest[key]
+        return Outcome(
+            charge_ah=done.step_ah,
+            unsure_ah=done.unsure_ah,
+            seconds=done.step_s,
+            paused_s=done.paused_s,
+            at_end=at_end and phase.kind != "rest",
+            voltage_v=last.voltage_v,
+            temperature_c=done.step_mean_c if done.step_s else first.temperature_c,
+            ended_at=self.bench.clock.now(),
+        )
+
+    def _end(self, last: Row, watched: bool) -> None:
+        if watched:
+            self._circuit.switch_off()
+            self._log_off(last, watched)
+            return
+        # The first error is the one to report. The session tries again, and says what stays on.
+        with suppress(EisdiagError):
+            self._circuit.switch_off()
+            self._log_off(last, watched)
+
+    def _watch(self, key: str, phase: Phase) -> bool:
+        """Whether the phase came to its own end, and not to its amount."""
+        row, wait_s = self.log.latest[key], SHORTEST_SAMPLE_S
+        if phase.kind != "rest":
+            self._circuit.switch_on(phase, row.temperature_c)
+            row = replace(row, time_s=self._now_s())
+        while True:
+            self.bench.clock.wait(wait_s, self.stop)
+            sample = self._circuit.sample()
+            before, row = row, self._advanced(row, sample, phase)
+            self.log.add(row)
+            self.limits.check(sample, self._circuit.set_a)
+            phase.check(row.step_ah, row.step_s)
+            self._heed_stop()
+            if self._progress:
+                self._progress(phase, row)
+            if self._steer(phase, row):
+                return True
+            if _has_amount(phase, row):
+                return False
+            wait_s = min(self._sample_s, 4 * wait_s, _time_left_s(phase, before, row))
+
+    def _advanced(self, row: Row, sample: Sample, phase: Phase) -> Row:
+        time_s = (sample.at - self.started_at).total_seconds()
+        seconds = max(time_s - row.time_s, 0)
+        # A load's current steps right after a sample; a supply's glides between two.
+        mean_a = {
+            "discharge": sample.current_a,
+            "charge": -(sample.current_a + (row.current_a or sample.current_a)) / 2,
+            "rest": 0.0,
+        }[phase.kind]
+        share = seconds / (row.step_s + seconds) if seconds else 0
+        return replace(
+            row,
+            time_s=time_s,
+            current_a=sample.current_a,
+            voltage_v=sample.voltage_v,
+            temperature_c=sample.temperature_c,
+            set_a=self._circuit.set_a,
+            step_ah=row.step_ah + max(mean_a, 0) * seconds / 3600,
+            step_s=row.step_s + seconds,
+            step_mean_c=row.step_mean_c + share * (sample.temperature_c - row.step_mean_c),
+        )
+
+    def _steer(self, phase: Phase, row: Row) -> bool:
+        """Adjusts the instruments, and says whether the phase is over."""
+        circuit = self._circuit
+        if phase.kind == "rest":
+            wanted_c = phase.chamber_c if phase.settle and self.bench.chamber else None
+            settled = wanted_c is None or abs(row.temperature_c - wanted_c) <= SETTLED_K
+            return settled and row.step_s >= phase.rest_s - 1e-3
+        if phase.kind == "charge":
+            at_voltage = row.voltage_v >= circuit.set_v - AT_CHARGE_VOLTAGE_V
+            if -row.current_a < phase.end_current_a / 2 and not at_voltage:
+                raise _no_current(_("supply"), -row.current_a, circuit.set_a)
+            circuit.compensate(phase, row.temperature_c)
+            return at_voltage and -row.current_a <= phase.end_current_a
+        if row.voltage_v > phase.voltage_v:
+            if row.current_a < 0.9 * circuit.set_a - STRAY_A / 5:
+                raise _no_current(_("load"), row.current_a, circuit.set_a)
+            return False
+        if circuit.set_a <= phase.end_current_a:
+            return True
+        factor = TAPER * math.exp(row.voltage_v - phase.voltage_v)
+        circuit.lower_load(max(round(circuit.set_a * factor, 3), phase.end_current_a))
+        return False
+
+    def _check_wiring(self) -> None:
+        """A small current each way must flow, and must move the voltage the right way."""
+        for kind, name, sign in (("discharge", _("load"), 1), ("charge", _("supply"), -1)):
+            trial = Phase(kind=kind, current_a=TRIAL_A, voltage_v=14.4, most_s=0)  # type: ignore[arg-type]
+            before = self.sample()
+            self._circuit.switch_on(trial, before.temperature_c)
+            self.bench.clock.wait(SHORTEST_SAMPLE_S, self.stop)
+            during = self.sample()
+            self._circuit.switch_off()
+            full = sign < 0 and during.voltage_v >= self._circuit.set_v - AT_CHARGE_VOLTAGE_V
+            if sign * during.current_a < (-STRAY_A if full else TRIAL_A / 2):
+                raise _no_current(name, sign * during.current_a, TRIAL_A)
+            # Against the reading after it too, since a battery that just worked drifts by itself.
+            self.bench.clock.wait(SHORTEST_SAMPLE_S, self.stop)
+            shifts_v = [during.voltage_v - it.voltage_v for it in (before, self.sample())]
+            if min(sign * shift_v for shift_v in shifts_v) > TRIAL_MOST_SHIFT_V:
+                message = _("The {name} moves the voltage the wrong way. Check its polarity.")
+                raise LimitError(message.format(name=name), "wiring")
+        self._wiring_checked = True
+
+    def _log_off(self, row: Row, watched: bool) -> None:
+        """Unwatched, anything from nothing to the set current has flowed: half is counted."""
+        now_s = self._now_s()
+        seconds = max(now_s - row.time_s, 0)
+        if watched:
+            row = replace(row, step_ah=row.step_ah + abs(row.current_a) * seconds / 3600)
+        else:
+            half_ah = row.set_a * seconds / 7200
+            row = replace(
+                row,
+                step_ah=row.step_ah + half_ah,
+                unsure_ah=row.unsure_ah + half_ah,
+                paused_s=row.paused_s + seconds,
+            )
+        if row.set_a:
+            time_s = max(now_s, row.time_s)
+            self.log.add(replace(row, time_s=time_s, current_a=0, voltage_v=math.nan, set_a=0))
+
+    def _now_s(self) -> float:
+        return (self.bench.clock.now() - self.started_at).total_seconds()
+
+    def _heed_stop(self) -> None:
+        if self.stop.is_set():
+            raise StoppedError(_("Stopped. Give the same command again to resume."))
+
+
+def _has_amount(phase: Phase, row: Row) -> bool:
+    return phase.amount_ah is not None and row.step_ah >= phase.amount_ah - 1e-6
+
+
+def _time_left_s(phase: Phase, before: Row, row: Row) -> float:
+    """Samples come closer as an end draws near, so that it is not overshot."""
+    left_s = math.inf
+    if phase.kind == "rest" and row.step_s < phase.rest_s:
+        left_s = phase.rest_s - row.step_s
+    if phase.amount_ah is not None and row.current_a:
+        left_s = 3600 * (phase.amount_ah - row.step_ah) / abs(row.current_a)
+    if phase.kind == "discharge" and (fall_v := before.voltage_v - row.voltage_v) > 0:
+        # Aimed a little below the end voltage, or it would be approached for ever.
+        margin_v = row.voltage_v - phase.voltage_v + 0.05
+        left_s = min(left_s, 0.4 * margin_v / fall_v * (row.time_s - before.time_s))
+    return max(left_s, SHORTEST_SAMPLE_S)
+
+
+def _no_current(name: str, flowing_a: float, set_a: float) -> LimitError:
+    message = _(
+        "{flowing:.2f} A flow through the {name} where {set:.2f} A are set. Check its leads, "
+        "their polarity and its fuse, and whether its own protection has tripped."
+    )
+    return LimitError(message.format(name=name, flowing=flowing_a, set=set_a), "wiring")
