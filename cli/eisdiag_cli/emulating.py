@@ -2,14 +2,22 @@
 
 import time
 from contextlib import suppress
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from eisdiag.language import _
 from eisdiag_cli import options
 from eisdiag_cli.measuring import RealTime
 from eisdiag_cli.output import tell
+
+if TYPE_CHECKING:
+    from eisdiag_device.emulators import Emulator, FaultKind
+
+_FAULT_HELP = (
+    "Strike each client once: silence, partial, garbled, changed-digit, late, over-range, "
+    "contact, unplugged or reset."
+)
 
 
 def emulate(
@@ -17,18 +25,61 @@ def emulate(
     pty: Annotated[bool, Option("--pty", help="Serve on a pseudo-terminal, not on TCP.")] = False,
     tcp_port: Annotated[int, Option(min=0, max=65535, help="0 takes any free one.")] = 0,
     real_time: RealTime = False,
+    fault: Annotated[str | None, Option(metavar="KIND", help=_FAULT_HELP)] = None,
+    fault_after: Annotated[
+        int | None, Option(min=0, metavar="N", help="Sound replies before the fault.")
+    ] = None,
     seed: options.Seed = 0,
 ) -> None:
     """Play a meter on this computer. Prints its port, then serves until stopped."""
     from eisdiag_device.emulators import start_emulator
 
+    if fault is None and fault_after is not None:
+        raise BadParameter(_("Say which fault with --fault."), param_hint="--fault-after")
     with (
         start_emulator(
-            name, link="pty" if pty else "tcp", tcp_port=tcp_port, real_time=real_time, seed=seed
+            name,
+            link="pty" if pty else "tcp",
+            tcp_port=tcp_port,
+            real_time=real_time,
+            seed=seed,
+            fault=None if fault is None else _fault_kind(fault),
+            fault_after=fault_after,
         ) as emulator,
         suppress(KeyboardInterrupt),
     ):
         print(emulator.port, flush=True)
-        tell(_("Simulated 70 Ah AGM batteries at 20 °C: sound, discharged, worn. Ctrl-C stops."))
-        while True:
-            time.sleep(0.2)
+        _describe_batteries(name)
+        _serve(emulator)
+
+
+def _fault_kind(text: str) -> "FaultKind":
+    from eisdiag_device.emulators import FaultKind
+
+    try:
+        return FaultKind(text.strip().lower())
+    except ValueError:
+        message = _("Choose one of: {names}.").format(names=", ".join(FaultKind))
+        raise BadParameter(message, param_hint="--fault") from None
+
+
+def _describe_batteries(name: str) -> None:
+    from eisdiag_device.emulators import default_batteries
+
+    line = _(
+        "Channel {channel}: simulated {b.design.capacity_ah:g} Ah AGM, {b.rest_voltage_v:.2f} V, "
+        "{b.temperature_c:g} °C, SoC {b.soc_percent:.0f} %, SoH {b.soh_percent:.0f} %."
+    )
+    for channel, battery in enumerate(default_batteries(name), start=1):
+        tell(line.format(channel=channel, b=battery))
+    tell(_("Ctrl-C stops."))
+
+
+def _serve(emulator: "Emulator") -> None:
+    from eisdiag_device.emulators.faulty import FaultyDevice
+
+    strikes = emulator.device.strikes if isinstance(emulator.device, FaultyDevice) else []
+    while True:
+        time.sleep(0.2)
+        while strikes:
+            tell(_("Injected {s.kind} at reply {s.reply_number}.").format(s=strikes.pop(0)))

@@ -38,8 +38,22 @@ class BoardEmulator:
         if len(hookups) > IDENTITY.channels:
             message = _("The board has {channels} channels. Give it no more batteries than that.")
             raise InputError(message.format(channels=IDENTITY.channels))
-        self._hookups, self._imperfections, self._real_time = hookups, imperfections, real_time
+        self.hookups = list(hookups)
+        self._imperfections, self._real_time = imperfections, real_time
         self._rng = np.random.default_rng(seed)
+        self._power_on()
+        self._unsent = b""
+
+    def reset(self) -> None:
+        self._power_on()
+        self._unsent = Frame(Kind.BOOTED, 0).encode()
+
+    def upset(self, kind: str) -> None:
+        """The next samples end their run with "over-range" or a lost "contact"."""
+        self._upset = {"over-range": Fault.OVER_RANGE, "contact": Fault.OPEN_LEAD}[kind]
+
+    def _power_on(self) -> None:
+        self._upset: Fault | None = None
         self._decoder = Decoder()
         self._table = np.zeros(protocol.TABLE_ENTRIES)
         self._settings: Settings | None = None
@@ -66,6 +80,9 @@ class BoardEmulator:
 
     def advance(self, now_s: float, link_free: bool) -> bytes:
         """What the board sends unasked by now."""
+        if self._unsent:
+            booted, self._unsent = self._unsent, b""
+            return booted
         settings, signals = self._settings, self._signals
         if settings is None or signals is None:
             return b""
@@ -81,8 +98,11 @@ class BoardEmulator:
         return self._samples_frame(signals.samples(self._sent, count), settings)
 
     def _samples_frame(self, rows: FloatArray, settings: Settings) -> bytes:
+        if self._upset:
+            code, self._upset = self._upset, None
+            return self._end(_fault(self._tag, code, 1))
         excited = self._sent + len(rows) > settings.rest_samples
-        if excited and any(hookup.leads == "current-open" for hookup in self._hookups):
+        if excited and any(hookup.leads == "current-open" for hookup in self.hookups):
             return self._end(_fault(self._tag, Fault.NO_CURRENT))
         counts = np.round(rows * 1e6)
         for channel in range(1, counts.shape[1]):
@@ -140,7 +160,7 @@ class BoardEmulator:
     def _start(self, tag: int, now_s: float) -> Frame:
         if self._settings is None:
             return _fault(tag, Fault.WRONG_STATE)
-        hookups = self._hookups[: self._settings.channels]
+        hookups = self.hookups[: self._settings.channels]
         for channel, hookup in enumerate(hookups, start=1):
             if hookup.leads == "reversed":
                 return _fault(tag, Fault.REVERSED, channel)

@@ -4,6 +4,7 @@ import os
 import select
 import socket
 import sys
+import time
 from typing import Protocol
 
 from eisdiag.errors import InputError
@@ -15,10 +16,13 @@ READ_BYTES = 65536
 
 class Listener(Protocol):
     port: str
+    clients: int  # how many have come so far
 
     def exchange(self, outgoing: bytearray, wait_s: float) -> bytes:
         """Send what the link takes from the front of `outgoing`, and return what has come."""
         ...
+
+    def unplug(self) -> None: ...
 
     def close(self) -> None: ...
 
@@ -34,6 +38,7 @@ class TcpListener:
             raise InputError(message.format(port=tcp_port)) from error
         self._server.setblocking(False)
         self._client: socket.socket | None = None
+        self.clients = 0
         self.port = f"socket://{LOOPBACK}:{self._server.getsockname()[1]}"
 
     def exchange(self, outgoing: bytearray, wait_s: float) -> bytes:
@@ -43,38 +48,41 @@ class TcpListener:
             outgoing.clear()
             if select.select([self._server], [], [], wait_s)[0]:
                 self._client = self._server.accept()[0]
+                self.clients += 1
                 self._client.setblocking(False)
                 self._client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except BlockingIOError:
             pass
         except OSError:
-            self._hang_up()
+            self.unplug()
         return b""
 
     def _talk(self, client: socket.socket, outgoing: bytearray, wait_s: float) -> bytes:
         readable, writable = select.select([client], [client] if outgoing else [], [], wait_s)[:2]
         if readable:  # before sending, which would fail and lose a parting ABORT
             if not (data := client.recv(READ_BYTES)):
-                self._hang_up()
+                self.unplug()
             return data
         if writable:
             del outgoing[: client.send(outgoing)]
         return b""
 
-    def _hang_up(self) -> None:
+    def unplug(self) -> None:
         if self._client is not None:
             self._client.close()
         self._client = None
 
     def close(self) -> None:
-        self._hang_up()
+        self.unplug()
         self._server.close()
 
 
 class PtyListener:
-    """A pseudo-terminal, which programs open like a serial port."""
+    """A pseudo-terminal, which programs open like a serial port. It cannot tell them apart."""
 
     port: str
+    clients = 1
+    _plugged = True
     _master: int
     _terminal: int  # held open, so that the pty outlives each client
 
@@ -94,6 +102,10 @@ class PtyListener:
             self.port = os.ttyname(self._terminal)
 
     def exchange(self, outgoing: bytearray, wait_s: float) -> bytes:
+        if not self._plugged:
+            outgoing.clear()
+            time.sleep(wait_s)
+            return b""
         ends = [self._master]
         readable, writable = select.select(ends, ends if outgoing else [], [], wait_s)[:2]
         try:
@@ -103,6 +115,11 @@ class PtyListener:
         except BlockingIOError:
             return b""
 
+    def unplug(self) -> None:
+        if self._plugged:
+            os.close(self._master)
+            os.close(self._terminal)
+        self._plugged = False
+
     def close(self) -> None:
-        os.close(self._master)
-        os.close(self._terminal)
+        self.unplug()

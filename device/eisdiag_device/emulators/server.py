@@ -6,12 +6,19 @@ from typing import Protocol, Self
 
 from eisdiag_device.emulators.listeners import Listener
 
-IDLE_WAIT_S = 0.005
+IDLE_WAIT_S = 0.02
 BACKLOG_BYTES = 16384
 
 
+class UnpluggedError(Exception):
+    """Raised by a device to have its cable pulled."""
+
+
 class Device(Protocol):
-    """An instrument's firmware without link or clock."""
+    """An instrument's firmware without link or clock.
+
+    If it has a method `connected()`, that is called for each new client.
+    """
 
     @property
     def output_on(self) -> bool: ...
@@ -30,7 +37,8 @@ class Emulator:
 
     def __init__(self, device: Device, listener: Listener) -> None:
         self.port = listener.port
-        self._device, self._listener = device, listener
+        self.device, self._listener = device, listener
+        self._clients = 0
         self._closing = Event()
         self._thread = Thread(target=self._serve, name="emulator", daemon=True)
         self._thread.start()
@@ -38,7 +46,7 @@ class Emulator:
     @property
     def output_on(self) -> bool:
         """Whether the device may be driving current."""
-        return self._device.output_on
+        return self.device.output_on
 
     def close(self) -> None:
         self._closing.set()
@@ -54,9 +62,19 @@ class Emulator:
         outgoing = bytearray()
         try:
             while not self._closing.is_set():
-                if data := self._listener.exchange(outgoing, IDLE_WAIT_S):
-                    outgoing += self._device.receive(data, time.monotonic())
-                while more := self._device.advance(time.monotonic(), len(outgoing) < BACKLOG_BYTES):
-                    outgoing += more
+                try:
+                    self._turn(outgoing)
+                except UnpluggedError:
+                    self._listener.unplug()
         finally:
             self._listener.close()
+
+    def _turn(self, outgoing: bytearray) -> None:
+        data = self._listener.exchange(outgoing, IDLE_WAIT_S)
+        if self._clients != self._listener.clients:
+            self._clients = self._listener.clients
+            getattr(self.device, "connected", lambda: None)()
+        if data:
+            outgoing += self.device.receive(data, time.monotonic())
+        while more := self.device.advance(time.monotonic(), len(outgoing) < BACKLOG_BYTES):
+            outgoing += more

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from eisdiag.simulation import Ageing, Battery
+from eisdiag.simulation import Ageing, Battery, Design
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,13 @@ class Hookup:
     battery: Battery
     drift_v_per_min: float = 0.0  # a charger raises the voltage, a load lowers it
     leads: Literal["sound", "reversed", "sense-open", "current-open"] = "sound"
+
+
+def single_cell() -> Battery:
+    """A charged 2 V, 9 Ah AGM cell, for meters that cannot take 12 V."""
+    curve_v = tuple(block_v / 6 for block_v in Design().rest_curve_v)
+    design = Design(capacity_ah=9, resistance_ohm=0.004, rest_curve_v=curve_v, rest_v_per_k=2e-4)
+    return Battery(design=design)
 
 
 def demo_batteries() -> tuple[Battery, Battery, Battery]:
