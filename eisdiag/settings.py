@@ -3,11 +3,22 @@
 from pathlib import Path
 from typing import Literal
 
-from pydantic import Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from eisdiag.files import replacing
 from eisdiag.home import home_folder
 from eisdiag.readiness.profiles import Profile
+
+
+class Declared(BaseModel):
+    """What the operator says of their meter."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+    rating_v: float | None = Field(default=None, gt=0)
+    settings: dict[str, str] = {}
 
 
 class Settings(Profile):
@@ -15,6 +26,7 @@ class Settings(Profile):
     language: Literal["en", "de"] = "en"
     meter: str = "board"
     port: str = ""
+    meters: dict[str, Declared] = {}  # by driver, so that no rating passes to another meter
     test_interval_days: int = Field(90, ge=1, le=3650, description="After this, a test is overdue.")
     soh_limit_percent: float | None = Field(None, ge=10, le=100)
 
@@ -28,6 +40,8 @@ def save_settings(settings: Settings, folder: Path | None = None) -> None:
     import tomli_w
 
     path = (folder or home_folder()) / "settings.toml"
+    # Left out while empty, so that an older eisdiag can read the file too.
+    values = settings.model_dump(exclude_none=True, exclude=None if settings.meters else {"meters"})
     with replacing(path) as scratch:
         path.parent.mkdir(parents=True, exist_ok=True)
-        scratch.write_text(tomli_w.dumps(settings.model_dump(exclude_none=True)), encoding="utf-8")
+        scratch.write_text(tomli_w.dumps(values), encoding="utf-8")

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from eisdiag.language import _
-from eisdiag_cli import options
+from eisdiag_cli import meters, options
 from eisdiag_cli import records_shared as shared
 from eisdiag_cli.batch import check_output, check_result_table
 from eisdiag_cli.output import complain, progress_bar, tell
 
 if TYPE_CHECKING:
-    from eisdiag.meter import Excitation, MeterInfo
+    from eisdiag.meter import Excitation, Meter, MeterInfo
     from eisdiag.spectrum import Spectrum
 
 RealTime = Annotated[bool, Option("--real-time", help="Take as long as the real meter would.")]
@@ -33,13 +33,15 @@ def demo(real_time: RealTime = False, as_json: options.Json = False) -> None:
     from eisdiag_classifiers.demo import train_demo_model
     from eisdiag_cli.verdicts import report
     from eisdiag_device.emulators import demo_batteries, start_emulator
+    from eisdiag_device.meters import open_meter
 
     tell(_("Training on a simulated fleet ..."))
     model = train_demo_model()
     tell(_("Measuring three simulated batteries on the emulated board ..."))
     batteries = demo_batteries()
     with start_emulator("board", batteries, real_time=real_time) as emulator:
-        spectra, _info = _measure("board", emulator.port, ["DEMO-1", "DEMO-2", "DEMO-3"], None)
+        board = open_meter("board", emulator.port)
+        spectra, _info = _measure(board, ["DEMO-1", "DEMO-2", "DEMO-3"], None)
     stated = workshop.Stated(temperature_c=batteries[0].temperature_c)
     situation = Situation(
         battery_type=load_battery_type("agm-12v-70ah"), vehicle=load_vehicle("van-12v")
@@ -49,11 +51,13 @@ def demo(real_time: RealTime = False, as_json: options.Json = False) -> None:
 
 
 def measure(
-    meter: Annotated[str, Option(metavar="NAME", help="The driver, such as board.")],
+    meter: Annotated[str, Option(metavar="NAME", help="A driver from `eisdiag meters`.")],
     port: Annotated[str, Option("--port", help="COM3, /dev/ttyACM0 or socket://HOST:PORT.")],
     battery: Annotated[
         list[str], Option(metavar="ID", help="A battery's id. Repeat it for channels 2 and 3.")
     ],
+    meter_rating: meters.Rating = None,
+    meter_setting: meters.Settings = None,
     test: Annotated[Test, Option(help="A full test reaches lower and takes minutes.")] = Test.QUICK,
     amplitude: Annotated[float | None, Option(metavar="A", help="Peak excitation.")] = None,
     offset: Annotated[float, Option(metavar="A", help="Steady discharge during the test.")] = 0.0,
@@ -104,8 +108,10 @@ def measure(
         stated = Stated(soc_percent=soc, temperature_c=temperature, voltage_v=voltage)
         judging = shared.judging_from(model, soh_limit, history)
         excitation = Excitation(test.value, amplitude, offset, duration)
-        steps.check_remembered(battery, setup)
-        spectra, info = _measure(meter, port, battery, excitation)
+        declared = meters.meter_options(meter_rating, meter_setting)
+        situations = steps.check_remembered(battery, setup)
+        opened = meters.open_if_admitted(meter, port, declared, situations, voltage)
+        spectra, info = _measure(opened, battery, excitation)
         entries = [Entry(each, setup, stated, info, excitation, comment or "") for each in spectra]
         saved = save is None or steps.add_to_table(entries, save)
         judge = recording.judge_unstored if no_store else recording.store_and_judge
@@ -122,12 +128,11 @@ def measure(
 
 
 def _measure(
-    name: str, port: str, battery_ids: Sequence[str], excitation: "Excitation | None"
+    meter: "Meter", battery_ids: Sequence[str], excitation: "Excitation | None"
 ) -> tuple[list["Spectrum"], "MeterInfo"]:
     from eisdiag import workshop
-    from eisdiag_device.meters import open_meter
 
-    with closing(open_meter(name, port)) as meter, progress_bar(_("Measuring")) as advance:
+    with closing(meter), progress_bar(_("Measuring")) as advance:
         spectra = workshop.measure(
             meter, battery_ids, excitation, lambda progress: advance(progress.fraction, 1)
         )

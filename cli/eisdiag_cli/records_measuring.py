@@ -9,6 +9,7 @@ from eisdiag import recording
 from eisdiag.errors import InputError
 from eisdiag.formats import read, write_rows, write_table
 from eisdiag.language import _
+from eisdiag.readiness import Situation
 from eisdiag.recording import Judged, Outcome
 from eisdiag.records import Entry, Records, Setup, StorageError
 from eisdiag_cli.output import complain, print_json, printable, tell
@@ -16,19 +17,19 @@ from eisdiag_cli.records_results import setup_keys
 from eisdiag_cli.verdicts import report
 
 
-def check_remembered(battery_ids: Sequence[str], given: Setup) -> None:
-    """Say what is taken from last time, and refuse it if its profile has gone since."""
+def check_remembered(battery_ids: Sequence[str], given: Setup) -> list[Situation]:
+    """Each battery's situation. Says what is taken from last time; refuses it if it has gone."""
     try:
         with Records() as records:
             setups = {each: records.remembered(each, given) for each in battery_ids}
     except StorageError as error:
         tell(_("Measuring without what the records remember. {why}").format(why=error))
-        return
+        return [recording.situation_for(given)] * len(battery_ids)
     for battery_id, setup in setups.items():
         before = vars(given)
         if taken := [value for name, value in vars(setup).items() if value != before[name]]:
             tell(_("{id}, as last time: {what}.").format(id=battery_id, what=", ".join(taken)))
-        recording.situation_for(setup)
+    return [recording.situation_for(setups[each]) for each in battery_ids]
 
 
 def add_to_table(entries: Sequence[Entry], path: Path) -> bool:

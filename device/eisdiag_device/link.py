@@ -25,7 +25,12 @@ class Link:
                 timeout=READ_TIMEOUT_S,
                 write_timeout=WRITE_TIMEOUT_S,
                 exclusive=True,
+                do_not_open=True,
             )
+            if port.lower().startswith("socket://"):
+                # pyserial would drop what a meter says as soon as it is connected: its banner.
+                self._serial.reset_input_buffer = lambda: None  # type: ignore[method-assign]
+            self._serial.open()
         except Exception as error:  # pyserial lets termios.error, re.error and more through
             raise _opening_error(port, error) from error
         if sys.platform == "win32" and isinstance(self._serial, serial.Serial):
@@ -61,7 +66,8 @@ class Link:
                 self._socket.shutdown(socket.SHUT_RDWR)
             self._socket.close()
         else:
-            self._serial.close()
+            with suppress(OSError):  # an unplugged port must not hide the fault that came first
+                self._serial.close()
 
 
 def _opening_error(port: str, error: Exception) -> MeterError:

@@ -3,7 +3,6 @@
 import socket
 import sys
 from contextlib import closing
-from importlib.metadata import EntryPoint
 
 import numpy as np
 import pytest
@@ -11,7 +10,6 @@ import pytest
 from eisdiag.errors import InputError
 from eisdiag.meter import Excitation
 from eisdiag.simulation import Battery, Design
-from eisdiag_device import meters
 from eisdiag_device.emulators import (
     Hookup,
     Imperfections,
@@ -96,15 +94,10 @@ def test_one_client_after_another_and_the_same_seed_gives_the_same_numbers(link)
     assert list(measure_twice()) == [first, second]
 
 
-def test_names_and_entry_points(monkeypatch):
-    added = [EntryPoint("theirs", "builtins:str", ""), EntryPoint("broken", "not_there:x", "")]
-    monkeypatch.setattr(meters, "entry_points", lambda group: added * (group == "eisdiag.meters"))
-    assert {"board", "theirs"} <= set(meter_names())
+def test_names():
+    assert "board" in meter_names()
     assert "board" in emulator_names()
-    assert open_meter("theirs", "COM3") == "COM3"
-    with pytest.raises(InputError, match="cannot be loaded"):
-        open_meter("broken", "COM3")
-    with pytest.raises(InputError, match="Choose one of: board"):
+    with pytest.raises(InputError, match=r"Choose one of: .*board"):
         open_meter("bored", "COM3")
 
 

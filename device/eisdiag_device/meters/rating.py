@@ -27,7 +27,7 @@ def assumed_rating_v(driver: Driver, declared_v: float | None) -> float:
 
 
 def refuse_above(name: str, rating_v: float, rating_from: str, battery_v: float) -> None:
-    if battery_v <= rating_v:
+    if abs(battery_v) <= rating_v:
         return
     refusal = _(
         "Do not connect the battery: it may have {battery_v:g} V, and the meter {name} is rated "
@@ -36,8 +36,8 @@ def refuse_above(name: str, rating_v: float, rating_from: str, battery_v: float)
     if rating_from == "fixed":
         raise RatingError(f"{refusal} {_('Use a meter with a higher rating.')}")
     cure = _(
-        "Only if its maker rates your unit higher, declare that with --meter-rating or in the "
-        "window's settings."
+        "Only if its maker rates your unit higher, declare that rating (--meter-rating; in the "
+        "window, under Settings)."
     )
     raise RatingError(f"{refusal} {cure}")
 

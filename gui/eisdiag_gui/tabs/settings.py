@@ -1,16 +1,13 @@
 """The Settings tab. Every change is saved at once."""
 
-from collections.abc import Callable
-from functools import partial
-
-from PySide6.QtWidgets import QLineEdit, QWidget
+from PySide6.QtWidgets import QWidget
 
 from eisdiag.errors import InputError
 from eisdiag.language import LANGUAGES, _
 from eisdiag.readiness.battery_type import LOWEST_SOH_LIMIT_PERCENT
-from eisdiag_device.meters import meter_names
 from eisdiag_gui import widgets as w
 from eisdiag_gui.app import App, Tab
+from eisdiag_gui.tabs.settings_meter import MeterForm
 from eisdiag_gui.tabs.settings_profiles import ProfileEditor
 
 LONGEST_INTERVAL_DAYS = 3650
@@ -25,12 +22,11 @@ class SettingsTab(Tab):
     def build(self) -> QWidget:
         app, settings = self.app, self.app.settings
         self._language = w.Choice(LANGUAGES, settings.language, self._set_language, name="language")
-        self._name = _saving_entry("workshop", self._set_name)
-        self._interval = _saving_entry("interval", self._set_interval)
-        self._limit = _saving_entry("soh-limit", self._set_limit)
+        self._name = w.saving_entry("workshop", self._set_name)
+        self._interval = w.saving_entry("interval", self._set_interval)
+        self._limit = w.saving_entry("soh-limit", self._set_limit)
         self._limit.setPlaceholderText(_("as the battery type says"))
-        drivers = {name: name for name in meter_names()}
-        driver = w.Select(drivers, settings.meter, lambda name: app.change_settings(meter=name))
+        self._meter = MeterForm(app)
         folder = w.entry(str(app.folder))
         folder.setReadOnly(True)
         show = w.button(_("Open"), self._show_folder, name="show-folder")
@@ -40,15 +36,17 @@ class SettingsTab(Tab):
             w.field(_("Workshop's name, printed on reports"), self._name),
             w.field(_("A test is overdue after (days)"), self._interval),
             w.field(_("SoH limit (%)"), self._limit),
-            w.field(_("Meter's driver"), driver),
             w.field(_("Folder of the records and settings"), w.row((folder, 1), show)),
+            self._meter.widget,
             w.STRETCH,
             w.label(_("Changes are saved at once."), "muted"),
         )
-        general.setFixedWidth(420)
-        return w.row(general, (self._profiles.build(), 1), gap=12)
+        scrolled = w.scrolled(general)
+        scrolled.setFixedWidth(420)
+        return w.row(scrolled, (self._profiles.build(), 1), gap=12)
 
     def refresh(self) -> None:
+        self._meter.show()
         self._show_values()
         if self._language_chosen:  # the button that had the focus is gone with its language
             self._language_chosen = False
@@ -88,15 +86,3 @@ class SettingsTab(Tab):
             raise InputError(_("Give the SoH limit in percent, between 10 and 100."))
         self.app.change_settings(soh_limit_percent=limit)
         self._show_values()
-
-
-def _saving_entry(name: str, save: Callable[[str], None]) -> QLineEdit:
-    entry = w.entry(name=name)
-    entry.editingFinished.connect(w.guarded(partial(_save_if_edited, entry, save)))
-    return entry
-
-
-def _save_if_edited(entry: QLineEdit, save: Callable[[str], None]) -> None:
-    if entry.isModified():
-        entry.setModified(False)
-        save(entry.text())

@@ -13,10 +13,13 @@ from eisdiag.formats import write_table
 from eisdiag.language import _
 from eisdiag.meter import Progress
 from eisdiag.records import Records
+from eisdiag_device.meters import MeterOptions
+from eisdiag_device.meters.admission import Admission, admit
 from eisdiag_gui import widgets as w
 from eisdiag_gui.app import App, Tab
 from eisdiag_gui.jobs import Job
 from eisdiag_gui.tabs import testing_demo
+from eisdiag_gui.tabs.settings_meter import meter_options
 from eisdiag_gui.tabs.testing_bar import Bar
 from eisdiag_gui.tabs.testing_bay import BayActions, BayCard
 from eisdiag_gui.tabs.testing_questions import MoreOptions, Questions
@@ -38,6 +41,7 @@ class TestingTab(Tab):
         )
         self._cards = [BayCard(place, actions) for place in range(BAYS)]
         self._mismatch = w.label(role="warning", wrap=True, name="mismatch")
+        self._caution = w.label(role="warning", wrap=True, name="caution")
         warning = w.label(_("Some spectra are not in the records."), "warning")
         save = w.button(_("Save them elsewhere …"), self._save_elsewhere, "primary", name="rescue")
         self._unsaved = w.row((warning, 1), save)
@@ -49,6 +53,7 @@ class TestingTab(Tab):
         self._page = w.column(
             (w.row(*((card.widget, 1) for card in self._cards)), 1),
             self._mismatch,
+            self._caution,
             self._unsaved,
             self._questions.widget,
             self._more.widget,
@@ -79,7 +84,24 @@ class TestingTab(Tab):
         self._questions.show()
         self._more.show()
         self._more.widget.setVisible(self._bar.more.isChecked())
-        self._bar.show(bench)
+        self._bar.show(bench, refused=not self._show_caution())
+
+    def _admit(self) -> Admission:
+        settings, situations = self.app.settings, self.bench.situations()
+        if self.app.demo:
+            return admit("board", MeterOptions(), situations)
+        return admit(settings.meter, meter_options(settings), situations)
+
+    def _show_caution(self) -> bool:
+        """Say it while the ids are typed, before any clamp is on. False if the test is refused."""
+        try:
+            admitted, sentences = True, self._admit().warnings
+        except EisdiagError as error:
+            admitted, sentences = False, (str(error),)
+        done = self.bench.running or any(bay.judged for bay in self.bench.bays)
+        self._caution.setText(w.without_flags(" ".join(sentences)))
+        self._caution.setVisible(bool(sentences) and not (admitted and done))
+        return admitted
 
     def _focus(self, name: str) -> None:
         widget = self._page.findChild(QWidget, name)
@@ -141,6 +163,7 @@ class TestingTab(Tab):
         if self.bench.first_gap():
             self._show_and_go_on()
         order, port = self.bench.order(), self._bar.port.chosen
+        self._admit()
         if not port:
             self._focus("port")
             raise InputError(_("Plug the meter in and choose its port, at the bottom left."))
@@ -163,7 +186,7 @@ class TestingTab(Tab):
             entries = testing_demo.take_demo_spectra(order, job)
             testing_demo.await_model(folder, others_run, job)
         else:
-            entries = take_spectra(order, settings.meter, port, job)
+            entries = take_spectra(order, settings.meter, meter_options(settings), port, job)
         return keep_and_judge(entries, folder, settings)
 
     def _stop(self) -> None:

@@ -53,7 +53,7 @@ class Bar:
         if not self._app.demo and self.port.chosen != self._app.settings.port:
             self._app.change_settings(port=self.port.chosen)
 
-    def show(self, bench: Bench) -> None:
+    def show(self, bench: Bench, refused: bool = False) -> None:
         self.port.setEnabled(not (bench.running or self._app.demo))
         self._clear.setEnabled(not bench.running)
         self.start.setVisible(not bench.running)
@@ -61,10 +61,10 @@ class Bar:
         self.more.setText(_("Options") + ("" if bench.options == Options() else " •"))
         self._progress.setVisible(bench.running)
         self._progress.setValue(round(1000 * bench.progress.fraction) if bench.progress else 0)
-        self._status.setText(_status(bench))
+        self._status.setText(_status(bench, refused))
 
 
-def _status(bench: Bench) -> str:
+def _status(bench: Bench, refused: bool) -> str:
     if bench.running:
         if bench.progress is None:
             return _("Connecting to the meter …")
@@ -72,6 +72,8 @@ def _status(bench: Bench) -> str:
             return _("Storing and judging …")
         minutes, seconds = divmod(math.ceil(bench.progress.seconds_left), 60)
         return _("Measuring: {time} left").format(time=f"{minutes}:{seconds:02}")
+    if refused:
+        return _("Do not clamp the batteries on.")
     if any(bay.judged for bay in bench.bays):
         return _("Done. Scan the next battery.")
     gap = bench.first_gap()

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from eisdiag.records import Entry, Records
 from eisdiag_device.emulators import demo_batteries, start_emulator
+from eisdiag_device.meters import MeterOptions
 from eisdiag_gui.demo import DEMO_IDS, DEMO_TYPE
 from eisdiag_gui.jobs import Job
 from eisdiag_gui.tabs.testing_run import take_spectra
@@ -27,7 +28,7 @@ def true_answers() -> Answers:
 
 def take_demo_spectra(order: Order, job: Job) -> list[Entry]:
     with start_emulator("board", real_time=True) as emulator:
-        return take_spectra(order, "board", emulator.port, job)
+        return take_spectra(order, "board", MeterOptions(), emulator.port, job)
 
 
 def await_model(folder: Path, still_coming: Callable[[], bool], job: Job) -> None:

@@ -61,9 +61,7 @@ class MoreOptions:
     def __init__(self, app: App, bench: Bench, on_change: Callable[[], None]) -> None:
         self._app, self._bench, self._on_change = app, bench, on_change
         self._driver = w.Select(
-            {name: name for name in meter_names()},
-            on_change=lambda name: app.change_settings(meter=name),
-            name="driver",
+            {name: name for name in meter_names()}, on_change=self._choose_driver, name="driver"
         )
         self._driver.setEnabled(not app.demo)
         tests = {"quick": _("Quick"), "full": _("Full")}
@@ -80,6 +78,12 @@ class MoreOptions:
             (w.field(_("Comment"), self._comment), 3),
         )
 
+    def _choose_driver(self, name: str) -> None:
+        try:
+            self._app.change_settings(meter=name)
+        finally:
+            self._on_change()
+
     def _entry(self, name: str) -> QLineEdit:
         return w.entry("", _("automatic"), on_change=partial(self._set, name), name=name)
 
@@ -94,5 +98,5 @@ class MoreOptions:
         for box, text in (texts | {self._comment: self._bench.answers.comment}).items():
             if box.text() != text:
                 box.setText(text)
-        self._driver.set_value(self._app.settings.meter)
+        self._driver.setCurrentIndex(self._driver.findText(self._app.settings.meter))
         self.widget.setEnabled(not self._bench.running)

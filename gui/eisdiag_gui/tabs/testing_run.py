@@ -9,11 +9,12 @@ from eisdiag.errors import InputError
 from eisdiag.health import HealthModel
 from eisdiag.language import _
 from eisdiag.meter import Progress
-from eisdiag.recording import Judging, Outcome, rescue, store_and_judge
+from eisdiag.recording import Judging, Outcome, rescue, situation_for, store_and_judge
 from eisdiag.records import Entry, StorageError
 from eisdiag.settings import Settings
 from eisdiag.spectrum import Spectrum
-from eisdiag_device.meters import open_meter
+from eisdiag_device.meters import MeterOptions, open_meter
+from eisdiag_device.meters.admission import admit
 from eisdiag_gui.jobs import Job
 from eisdiag_gui.tabs.testing_state import Order
 
@@ -26,9 +27,12 @@ class Result:
     rescued_to: Path | None = None
 
 
-def take_spectra(order: Order, driver: str, port: str, job: Job) -> list[Entry]:
+def take_spectra(
+    order: Order, driver: str, options: MeterOptions, port: str, job: Job
+) -> list[Entry]:
     """The port is held only while it measures, so a replugged meter needs no further step."""
-    with closing(open_meter(driver, port)) as meter:
+    admission = admit(driver, options, [situation_for(each) for each in order.setups.values()])
+    with closing(open_meter(driver, port, options, admission.battery_v)) as meter:
         if len(order.setups) > meter.info.channels:
             message = _("This meter has no channel {number}. Clear the id there, and start again.")
             raise InputError(message.format(number=len(order.setups)))

@@ -7,6 +7,7 @@ from typing import Literal
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag.meter import Excitation, Progress
+from eisdiag.readiness import Situation
 from eisdiag.recording import Judged, Outcome, situation_for
 from eisdiag.records import Records, Setup
 from eisdiag.spectrum import Spectrum
@@ -139,6 +140,10 @@ class Bench:
         if self.answers.parallel is None:
             return "parallel", _("Say whether it is still wired in parallel.")
         return None
+
+    def situations(self) -> list[Situation]:
+        """Of each channel in use, as far as it is known yet."""
+        return [situation_for(bay.setup) for bay in self.used]
 
     def order(self) -> Order:
         """Finds every mistake that can be found before measuring."""

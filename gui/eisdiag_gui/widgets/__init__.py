@@ -9,6 +9,7 @@ from eisdiag_gui.widgets.controls import (
     label,
     number_from,
     progress_bar,
+    saving_entry,
 )
 from eisdiag_gui.widgets.layout import STRETCH, card, clear, column, field, row, scrolled
 from eisdiag_gui.widgets.plot import Plot
@@ -33,6 +34,7 @@ __all__ = [
     "number_from",
     "progress_bar",
     "row",
+    "saving_entry",
     "scrolled",
     "verdict_icon",
     "without_flags",

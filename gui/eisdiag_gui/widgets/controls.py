@@ -77,6 +77,19 @@ def entry(
     return widget
 
 
+def saving_entry(name: str, save: Callable[[str], None]) -> QLineEdit:
+    """Calls `save` when an edit is finished, by Enter or by leaving it."""
+    widget = entry(name=name)
+    widget.editingFinished.connect(guarded(partial(_save_if_edited, widget, save)))
+    return widget
+
+
+def _save_if_edited(widget: QLineEdit, save: Callable[[str], None]) -> None:
+    if widget.isModified():
+        widget.setModified(False)
+        save(widget.text())
+
+
 def number_from(text: str, what: str) -> float | None:
     """A typed number, with a decimal point or comma; None if nothing was typed."""
     if not text.strip():

@@ -1,0 +1,167 @@
+"""`eisdiag meters`, and the options that describe a meter to other commands."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from eisdiag.errors import InputError
+from eisdiag.language import _
+from eisdiag_cli import options
+from eisdiag_cli.output import complain, print_json, print_table, printable, tell
+from eisdiag_cli.records_shared import json_on_fault
+
+if TYPE_CHECKING:
+    from eisdiag.meter import Meter
+    from eisdiag.readiness import Situation
+    from eisdiag_device.meters import MeterOptions
+
+Rating = Annotated[
+    float | None,
+    Option(
+        "--meter-rating",
+        metavar="VOLTS",
+        help="Your unit's rating, from its maker. Never raises a fixed or reported one.",
+    ),
+]
+Settings = Annotated[
+    list[str] | None,
+    Option("--meter-setting", metavar="NAME=VALUE", help="See `eisdiag meters`. May be repeated."),
+]
+Row = dict[str, Any]
+
+
+def meter_options(rating_v: float | None, settings: Sequence[str] | None) -> "MeterOptions":
+    from eisdiag_device.meters import MeterOptions
+
+    values: dict[str, str] = {}
+    for text in settings or ():
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals):
+            message = _("Write a meter setting as NAME=VALUE, not '{text}'. See `eisdiag meters`.")
+            raise InputError(message.format(text=text))
+        if values.setdefault(name, value) != value:
+            raise InputError(_("Give the meter setting {name} only once.").format(name=name))
+    return MeterOptions(rating_v=rating_v, settings=values)
+
+
+def open_if_admitted(
+    name: str,
+    port: str,
+    declared: "MeterOptions",
+    situations: Sequence["Situation"],
+    stated_v: float | None = None,
+) -> "Meter":
+    """The port stays shut if these batteries must not be connected."""
+    from eisdiag_device.meters import open_meter
+    from eisdiag_device.meters.admission import admit
+
+    admission = admit(name, declared, situations, stated_v)
+    for warning in admission.warnings:
+        tell(warning)
+    meter = open_meter(name, port, declared, admission.battery_v)
+    rating_v = meter.info.voltage_range_v[1]
+    if rating_v < (declared.rating_v or 0):
+        message = _("This meter is rated for {rating_v:g} V; --meter-rating cannot raise that.")
+        tell(message.format(rating_v=rating_v))
+    return meter
+
+
+def meters(
+    battery_type: options.BatteryType = None,
+    voltage: Annotated[float | None, Option(metavar="V", help="The battery's voltage.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """List the drivers and this computer's ports, and say which meters may take a battery.
+
+    No port is opened. The battery is a full 12 V block unless you describe another.
+    """
+    from eisdiag.readiness import Situation, load_battery_type
+    from eisdiag.workshop import Stated
+    from eisdiag_device.meters import meter_names
+    from eisdiag_device.meters.admission import expected_voltage_v
+    from eisdiag_device.ports import list_ports
+
+    with json_on_fault(as_json):
+        kind = None if battery_type is None else load_battery_type(battery_type)
+        stated_v = Stated(voltage_v=voltage).voltage_v
+    battery_v = expected_voltage_v(Situation(battery_type=kind), stated_v)
+    drivers, faults = [], []
+    for name in meter_names():
+        try:
+            drivers.append(_describe(name, battery_v))
+        except InputError as error:  # one broken package must not hide the other drivers
+            faults.append(str(error))
+    ports = [{"kind": "port", "name": name, "title": words} for name, words in list_ports().items()]
+    if as_json:
+        print_json([*drivers, *ports])
+    else:
+        _print_drivers(drivers, battery_v)
+        _print_settings(drivers)
+        _print_ports(ports)
+    for fault in faults:
+        complain(fault)
+    if faults:
+        raise Exit(1)
+
+
+def _describe(name: str, battery_v: float) -> Row:
+    from eisdiag_device.meters import find_driver
+
+    driver = find_driver(name)
+    return {
+        "kind": "driver",
+        "name": name,
+        "title": driver.title,
+        "channels": driver.channels,
+        "band_hz": list(driver.band_hz),
+        "rating_v": driver.rating_v,
+        "rating_from": driver.rating_from,
+        "battery_v": battery_v,
+        "within_rating": battery_v <= driver.rating_v,
+        "settings": {key: asdict(setting) for key, setting in driver.settings.items()},
+    }
+
+
+def _print_drivers(drivers: Sequence[Row], battery_v: float) -> None:
+    sources = {"fixed": _("fixed"), "meter": _("or as reported"), "operator": _("or as declared")}
+    takes = _("Takes {volts:g} V").format(volts=battery_v)
+    print_table(
+        [_("Driver"), _("Meter"), _("Channels"), _("Band"), _("Rating"), takes],
+        (
+            [
+                row["name"],
+                row["title"],
+                str(row["channels"]),
+                " to ".join(_hertz(edge) for edge in dict.fromkeys(row["band_hz"])),
+                f"{row['rating_v']:g} V, {sources[row['rating_from']]}",
+                _("yes") if row["within_rating"] else _("NO"),
+            ]
+            for row in drivers
+        ),
+    )
+    print(_("If its maker rates your unit higher, declare that with --meter-rating VOLTS."))
+
+
+def _hertz(value: float) -> str:
+    return f"{value / 1000:.3g} kHz" if value >= 1000 else f"{value:.3g} Hz"
+
+
+def _print_settings(drivers: Sequence[Row]) -> None:
+    rows = [
+        [row["name"], f"{name}={each['default']}", ", ".join(each["choices"]), each["meaning"]]
+        for row in drivers
+        for name, each in row["settings"].items()
+    ]
+    if rows:
+        print()
+        print_table([_("Driver"), "--meter-setting", _("Choices"), _("Meaning")], rows)
+
+
+def _print_ports(ports: Sequence[Row]) -> None:
+    print()
+    print(_("Serial ports:") if ports else _("No serial port was found. Is the meter plugged in?"))
+    for port in ports:
+        print(printable(f"  {port['name']}  {port['title']}".rstrip()))
+    print(_("A meter on the network has the port socket://HOST:PORT."))
