@@ -1,0 +1,186 @@
+"""The capacity test: charge, discharge, charge again. What the discharge gives is the label."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, datetime
+from itertools import count
+from pathlib import Path
+
+from eisdiag.errors import EisdiagError, InputError
+from eisdiag.formats.writing import write_rows
+from eisdiag.language import _
+from eisdiag.records import CapacityTest, Records
+from eisdiag_device.procedures import phases
+from eisdiag_device.procedures.limits import HIGHEST_CHARGE_V, Limits
+from eisdiag_device.procedures.phases import Outcome, Phase
+from eisdiag_device.procedures.runner import Runner
+
+TABLE_NAME = "capacity-test.csv"
+REFERENCE_RATE = 0.5
+TWENTY_HOUR_RATE = 0.05
+ROOM_C = 20.0
+ROOM_SPREAD_K = 7.5
+MOST_UNSURE = 0.005  # of the capacity
+LONGEST_PAUSE_S = 3600.0  # a battery recovers in a pause, and then gives more
+
+
+@dataclass(frozen=True, kw_only=True)
+class CapacityPlan:
+    battery_id: str
+    nominal_ah: float
+    tapered: bool = True  # the reference procedure; False ends on reaching 10.5 V
+    charge_rate: float = REFERENCE_RATE
+    discharge_rate: float = REFERENCE_RATE
+    charge_v: float = phases.CHARGE_V
+    rest_s: float = 0.0
+    chamber_c: float = ROOM_C
+
+    def __post_init__(self) -> None:
+        limits = Limits()
+        for name, value, least, most in (
+            (_("The nominal capacity in Ah"), self.nominal_ah, 1, 5000),
+            (_("The charge voltage"), self.charge_v, 13.5, HIGHEST_CHARGE_V),
+            (_("The rest in hours"), self.rest_s / 3600, 0, 72),
+            (_("The temperature in °C"), self.chamber_c, limits.least_c + 5, limits.most_c - 5),
+        ):
+            if not least <= value <= most:
+                message = _("{name} must be between {least:g} and {most:g}, not {value:g}.")
+                raise InputError(message.format(name=name, least=least, most=most, value=value))
+        if not self.battery_id.strip():
+            raise InputError(_("An id cannot be empty."))
+        self.steps()
+
+    def steps(self) -> dict[str, Phase]:
+        nominal_ah, held_c = self.nominal_ah, self.chamber_c
+        end_rate = phases.END_RATE if self.tapered else self.discharge_rate
+        charge = phases.charge(
+            nominal_ah, self.charge_rate, voltage_v=self.charge_v, chamber_c=held_c
+        )
+        return {
+            "charge": charge,
+            "rest": phases.rest(self.rest_s, chamber_c=held_c, settle=True),
+            "discharge": phases.discharge(
+                nominal_ah, self.discharge_rate, end_rate=end_rate, chamber_c=held_c
+            ),
+            "recharge": charge,
+        }
+
+    def procedure(self, temperature_c: float = ROOM_C) -> str:
+        """Labels are comparable where the text before the semicolon is the same."""
+        text = f"{self.discharge_rate:g} C to {phases.EMPTY_V:g} V"
+        if self.tapered:
+            text = f"CC-CV {text} until {phases.END_RATE:g} C"
+        else:
+            text = f"{'20-hour' if self.discharge_rate == TWENTY_HOUR_RATE else 'CC'} {text}"
+        if abs(temperature_c - ROOM_C) > ROOM_SPREAD_K:
+            text += f" at {5 * round(temperature_c / 5)} °C"
+        return f"{text}; charge {self.charge_rate:g} C to {self.charge_v:g} V"
+
+
+@dataclass(frozen=True, kw_only=True)
+class CapacityResult:
+    battery_id: str
+    tested_at: datetime
+    capacity_ah: float
+    nominal_capacity_ah: float
+    procedure: str
+    simulated: bool
+    unsure_ah: float
+    temperature_c: float
+    discharges: int  # more than one where an interruption spoilt the first
+
+    @property
+    def soh_percent(self) -> float:
+        return 100 * self.capacity_ah / self.nominal_capacity_ah
+
+    def row(self) -> dict[str, object]:
+        tested_at = self.tested_at.isoformat(timespec="seconds")
+        return vars(self) | {"tested_at": tested_at, "soh_percent": round(self.soh_percent, 2)}
+
+
+def run_capacity_test(
+    runner: Runner,
+    plan: CapacityPlan,
+    store: Callable[[CapacityResult], None] = lambda _result: None,
+    tell: Callable[[str], None] = lambda _message: None,
+    prefix: str = "",
+) -> CapacityResult:
+    """`store` is repeated if a crash follows it at once, so it must bear that."""
+    steps, bench = plan.steps(), runner.bench
+    phases.check_ratings(steps.values(), bench.supply.rating, bench.load.rating, plan.nominal_ah)
+    for attempt in count(1):
+        if discharged := _attempt(runner, plan, f"{prefix}{attempt}/", tell):
+            break
+    result = CapacityResult(
+        battery_id=plan.battery_id.strip(),
+        tested_at=discharged.ended_at,
+        capacity_ah=round(discharged.charge_ah, 4),
+        nominal_capacity_ah=plan.nominal_ah,
+        procedure=plan.procedure(discharged.temperature_c),
+        simulated=bench.simulated,
+        unsure_ah=round(discharged.unsure_ah, 4),
+        temperature_c=round(discharged.temperature_c, 1),
+        discharges=attempt,
+    )
+
+    def store_once() -> None:
+        if f"{prefix}stored" not in runner.journal:
+            store(result)
+            runner.journal.put(f"{prefix}stored", True)
+
+    # An empty battery sulphates, so trouble with the records must not hold up its charge.
+    with suppress(EisdiagError):
+        store_once()
+    runner.run(f"{prefix}recharge", steps["recharge"])
+    store_once()
+    return result
+
+
+def _attempt(
+    runner: Runner, plan: CapacityPlan, prefix: str, tell: Callable[[str], None]
+) -> Outcome | None:
+    """None if an interruption has left the capacity in doubt."""
+    journal, steps, key = runner.journal, plan.steps(), f"{prefix}discharge"
+    if f"{prefix}spoilt" in journal:
+        return None
+    runner.run(f"{prefix}charge", steps["charge"])
+    rested = runner.run(f"{prefix}rest", steps["rest"])
+    doubt = ""
+    if key not in journal:
+        begun = runner.standing(key)
+        idle_s = abs((runner.bench.clock.now() - rested.ended_at).total_seconds())
+        pause_s = rested.paused_s + (begun.paused_s if begun else idle_s)
+        doubt = _doubt(begun.unsure_ah if begun else 0, plan.nominal_ah, pause_s)
+    if not doubt:
+        discharged = runner.run(key, steps["discharge"])
+        doubt = _doubt(discharged.unsure_ah, discharged.charge_ah, 0)
+        if not doubt:
+            return discharged
+    journal.put(f"{prefix}spoilt", doubt)
+    tell(_("{doubt} The battery is charged and the test repeated.").format(doubt=doubt))
+    return None
+
+
+def _doubt(unsure_ah: float, capacity_ah: float, pause_s: float) -> str:
+    if unsure_ah > MOST_UNSURE * capacity_ah:
+        message = _("Up to {charge:.2f} Ah may have flowed while nothing was watching.")
+        return message.format(charge=2 * unsure_ah)
+    if pause_s > LONGEST_PAUSE_S:
+        return _("The test stood still for over an hour, or the clock was set back.")
+    return ""
+
+
+def store_label(result: CapacityResult, folder: Path, records: Records) -> None:
+    """In the run's folder as a table, and in the records. Repeating it adds nothing."""
+    day = result.tested_at.astimezone().date()
+    test = CapacityTest(
+        result.battery_id,
+        result.capacity_ah,
+        result.nominal_capacity_ah,
+        min(day, date.today()) if result.simulated else day,  # an emulated clock runs ahead
+        result.procedure,
+        result.simulated,
+    )
+    write_rows([result.row()], folder / TABLE_NAME)
+    records.add_capacity_test(test)
