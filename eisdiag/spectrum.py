@@ -32,6 +32,7 @@ class Spectrum:
     nominal_capacity_ah: float | None = None
     capacity_ah: float | None = None
     soh_percent: float | None = None
+    soh_extrapolated: bool | None = None  # the label lies outside the battery's capacity tests
     cycle: float | None = None
     measured_at: datetime | None = None
     simulated: bool = False

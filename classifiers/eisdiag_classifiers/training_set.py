@@ -59,13 +59,16 @@ def prepare(spectra: Sequence[Spectrum], band_hz: Band | None = None) -> Trainin
             "that overlap by half a decade or more."
         )
         raise _error(spectra, cause.format(low=band_hz[0], high=band_hz[1]))
-    left_out = {
+    counts = {
         _("Spectra left out for lack of a label: {count}."): len(spectra) - len(labelled),
         _("Spectra left out as given twice: {count}."): len(labelled) - len(reports),
         _("Spectra left out as bad measurements: {count}."): len(reports) - len(usable),
         _("Spectra left out for not covering the band: {count}."): len(usable) - len(kept),
+        _("Spectra whose label is extrapolated: {count}."): sum(
+            bool(spectrum.soh_extrapolated) for spectrum in kept
+        ),
     }
-    notes = tuple(note.format(count=count) for note, count in left_out.items() if count)
+    notes = tuple(note.format(count=count) for note, count in counts.items() if count)
     return TrainingSet(tuple(kept), Samples.of(kept, grid_for(band_hz)), notes)
 
 

@@ -2,8 +2,11 @@
 
 import typer
 
+from eisdiag_cli import lab_labels
+
 app = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
     help="Capacity tests, campaigns and labels: the data that models learn from.",
 )
+app.command()(lab_labels.label)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from eisdiag.formats import sweeps
 from eisdiag.formats.cells import CellError, parse_number
 from eisdiag.formats.conditions import plausible
 from eisdiag.formats.dates import day_comes_first, parse_time
+from eisdiag.formats.source import Source
 from eisdiag.formats.table import Row, Table, find_table, normalise
 from eisdiag.spectrum import Spectrum
 
@@ -21,8 +21,8 @@ _OTHER_STEPS = {"MSG", "PAU", "CHA", "DCH", "STO"}  # their records may hold sta
 _FIRST_SECTION = "EIS00001"
 
 
-def read(text: str, path: Path) -> list[Spectrum] | None:
-    table = find_table(text, path, _POINT)
+def read(source: Source) -> list[Spectrum] | None:
+    table = find_table(source.text, source.path, _POINT)
     if table is None:
         return None
     records = table.rows(lambda row: _status(table, row) == "EIS" or _is_point(table, row))
@@ -34,7 +34,7 @@ def read(text: str, path: Path) -> list[Spectrum] | None:
     for start, end in pairwise([0, *cuts, len(rows)]):
         sweeps.check_size(table, rows[start][0], end - start, len(cuts) + 1)
         spectra.append(_spectrum(table, rows[start:end], is_first=not spectra))
-    return sweeps.named(spectra, path, _measurement_id(table))
+    return sweeps.named(spectra, source.path, _measurement_id(table))
 
 
 def _is_point(table: Table, row: Row) -> bool:

@@ -26,7 +26,8 @@ class Ids(NamedTuple):
     sweep_number: str | None  # keeps apart sweeps that the other two do not
 
 
-LABELS = (*Ids._fields, *RANGES, "measured_at", "simulated", "table_version")
+_FLAGS = ("simulated", "soh_extrapolated")
+LABELS = (*Ids._fields, *RANGES, "measured_at", *_FLAGS, "table_version")
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,7 +67,7 @@ def _parse(heading: str, cell: str, mark: str, day_first: bool | None) -> object
         return unprotect(cell)
     if heading == "measured_at":
         return parse_time(cell, day_first)
-    if heading == "simulated":
+    if heading in _FLAGS:
         return parse_flag(cell)
     if heading == "table_version":
         if parse_number(cell, mark) != TABLE_VERSION:

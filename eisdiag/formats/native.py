@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 from itertools import dropwhile, islice
-from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from eisdiag.formats.cells import CellError
 from eisdiag.formats.conditions import with_health
 from eisdiag.formats.grouping import Sweep, group
 from eisdiag.formats.labels import LABELS, parse_labels
+from eisdiag.formats.source import Source
 from eisdiag.formats.table import Row, Table, find_table
 from eisdiag.language import _
 from eisdiag.spectrum import Spectrum
@@ -22,8 +22,8 @@ UNCERTAINTY = "z_uncertainty_ohm"
 _BATCH_ROWS = 500  # only so many rows are held as text at a time
 
 
-def read(text: str, path: Path) -> list[Spectrum] | None:
-    table = find_table(text, path, REQUIRED)
+def read(source: Source) -> list[Spectrum] | None:
+    table = find_table(source.text, source.path, REQUIRED)
     if table is None:
         return None
     _check_spelling(table)
@@ -42,7 +42,7 @@ def read(text: str, path: Path) -> list[Spectrum] | None:
     labels = parse_labels(table, distinct)
     row_labels = [labels[line] for batch in label_lines for line in batch]
     found = group(table, row_labels, values[:, 0], all_lines)
-    return sweeps.named([_spectrum(table, sweep, values, all_lines) for sweep in found], path)
+    return sweeps.named([_spectrum(table, sweep, values, all_lines) for sweep in found], table.path)
 
 
 def _check_spelling(table: Table) -> None:

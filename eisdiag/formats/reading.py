@@ -5,23 +5,24 @@ from pathlib import Path
 
 from eisdiag.errors import InputError
 from eisdiag.formats import digatron, limits, native
+from eisdiag.formats.source import ReadOptions, Source
 from eisdiag.formats.table import likely_headings
-from eisdiag.formats.text import read_text
+from eisdiag.formats.text import read_bytes
 from eisdiag.language import _
 from eisdiag.spectrum import Spectrum
 
 # A reader answers None to a file that is not of its format.
-READERS: tuple[Callable[[str, Path], list[Spectrum] | None], ...] = (
+READERS: tuple[Callable[[Source], list[Spectrum] | None], ...] = (
     native.read,
     digatron.read,
 )
 
 
-def read(path: str | Path) -> list[Spectrum]:
+def read(path: str | Path, options: ReadOptions | None = None) -> list[Spectrum]:
     """The spectra in a file, at least one, in the order in which they begin."""
-    text = read_text(path, limits.MAX_BYTES)
+    source = Source(Path(path), read_bytes(Path(path), limits.MAX_BYTES), options or ReadOptions())
     for reader in READERS:
-        spectra = reader(text, Path(path))
+        spectra = reader(source)
         if spectra:
             return spectra
         if spectra is not None:
@@ -30,6 +31,7 @@ def read(path: str | Path) -> list[Spectrum]:
                     "{path}: has headings but no measured points. Export or measure it again."
                 ).format(path=path)
             )
+    text = source.text
     if not text.strip():
         raise InputError(_("{path}: is empty. Export or copy it again.").format(path=path))
     raise InputError(

@@ -22,7 +22,10 @@ _BLOCK_BYTES = 1 << 22
 
 def read_text(path: str | Path, max_bytes: int) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or a legacy code page, with its line ends."""
-    data = _read_bytes(Path(path), max_bytes)
+    return decode_text(read_bytes(Path(path), max_bytes), path)
+
+
+def decode_text(data: bytes, path: str | Path) -> str:
     try:
         text = _decode(data, path)
     except UnicodeDecodeError as error:
@@ -42,7 +45,7 @@ def read_text(path: str | Path, max_bytes: int) -> str:
     return text.lstrip("\ufeff").removesuffix("\x1a")  # DOS programs end a file with Ctrl-Z
 
 
-def _read_bytes(path: Path, max_bytes: int) -> bytearray:
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     data = bytearray()
     try:
         if path.is_dir():
@@ -69,10 +72,10 @@ def _read_bytes(path: Path, max_bytes: int) -> bytearray:
                 "Check that it is the right file, or split it."
             ).format(path=path, megabytes=max_bytes / 1e6)
         )
-    return data
+    return bytes(data)
 
 
-def _decode(data: bytearray, path: str | Path) -> str:
+def _decode(data: bytes, path: str | Path) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -89,10 +92,10 @@ def _decode(data: bytearray, path: str | Path) -> str:
         around = data[max(0, start - _SAMPLE_BYTES) : start + _SAMPLE_BYTES]
         if _is_mostly_utf8(around):
             raise
-        return data.decode(_code_page(bytes(data[start : start + _SAMPLE_BYTES]), path))
+        return data.decode(_code_page(data[start : start + _SAMPLE_BYTES], path))
 
 
-def _is_mostly_utf8(sample: bytearray) -> bool:
+def _is_mostly_utf8(sample: bytes) -> bool:
     special = re.findall(r"[^\x00-\x7f]", sample.decode("utf-8", errors="replace"))
     return special.count("\ufffd") < len(special) / 3
 

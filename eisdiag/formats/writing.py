@@ -24,11 +24,11 @@ _MISLEADING = {
     *(".pdf", ".doc", ".docx", ".odt", ".rtf", ".htm", ".html", ".xml", ".json", ".toml"),
     *(".png", ".jpg", ".jpeg", ".svg", ".zip", ".gz", ".db", ".sqlite", ".sqlite3"),
 }
-_DRIFT = "voltage_drift_v_per_min"
+_OPTIONAL = ("voltage_drift_v_per_min", "soh_extrapolated")
 _ALWAYS = (
     "battery_id",
     "measurement_id",
-    *(name for name in RANGES if name != _DRIFT),
+    *(name for name in RANGES if name not in _OPTIONAL),
     "measured_at",
     "simulated",
 )
@@ -123,8 +123,8 @@ def _check_readable(spectra: Sequence[Spectrum], path: str | Path) -> None:
 
 
 def _labels(spectra: Sequence[Spectrum]) -> list[dict[str, str]]:
-    drifts = any(spectrum.voltage_drift_v_per_min is not None for spectrum in spectra)
-    names = [*_ALWAYS, _DRIFT] if drifts else _ALWAYS
+    used = [name for name in _OPTIONAL if any(getattr(it, name) is not None for it in spectra)]
+    names = [*_ALWAYS, *used]
     labels = [{name: _cell(getattr(spectrum, name)) for name in names} for spectrum in spectra]
     for name in PERCENTAGES:
         if looks_like_fraction(max(getattr(spectrum, name) or 0 for spectrum in spectra)):

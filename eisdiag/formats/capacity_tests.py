@@ -1,0 +1,100 @@
+"""A table of capacity tests, one per row, from this bench or any other."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from eisdiag.errors import InputError
+from eisdiag.formats.cells import CellError, parse_flag, parse_number, unprotect
+from eisdiag.formats.conditions import RANGES, looks_like_fraction, plausible, with_health
+from eisdiag.formats.dates import day_comes_first, parse_time
+from eisdiag.formats.table import Table, find_table, likely_headings
+from eisdiag.formats.text import read_text
+from eisdiag.language import _
+
+MAX_BYTES = 20_000_000
+_COLUMNS = (
+    "battery_id", "tested_at", "spectra_before", "capacity_ah", "nominal_capacity_ah",
+    "soh_percent", "procedure", "simulated",
+)  # fmt: skip
+_SYNONYMS = dict.fromkeys(("tested_on", "measured_at", "date", "datum"), "tested_at")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LabelTest:
+    """A capacity test, placed by its time or by the number of spectra taken before it."""
+
+    battery_id: str
+    soh_percent: float
+    tested_at: datetime | None = None
+    spectra_before: float | None = None
+    capacity_ah: float | None = None
+    nominal_capacity_ah: float | None = None
+    procedure: str = ""
+    simulated: bool = False
+
+
+def read_capacity_tests(path: str | Path) -> list[LabelTest]:
+    table = _table(Path(path))
+    columns = {name: table.column(name) for name in _COLUMNS if name in table.headings}
+    rows = list(table.rows())
+    if not rows:
+        raise InputError(_("{path}: has headings but no capacity test.").format(path=path))
+    dates = [cells[columns["tested_at"]] for _line, cells in rows] if "tested_at" in columns else []
+    day_first = day_comes_first(dates)
+    tests = [
+        _test(table, line, {name: cells[at] for name, at in columns.items()}, day_first)
+        for line, cells in rows
+    ]
+    if looks_like_fraction(max(test.soh_percent for test in tests)):
+        problem = _("No test is above 1.2 %. Give soh_percent in percent, and capacities in Ah.")
+        raise table.error(problem, rows[0][0])
+    return tests
+
+
+def _table(path: Path) -> Table:
+    text = read_text(path, MAX_BYTES)
+    table = find_table(text, path, ("battery_id", "soh_percent")) or find_table(
+        text, path, ("battery_id", "capacity_ah", "nominal_capacity_ah")
+    )
+    if table is None:
+        message = _(
+            "{path}: a table of capacity tests needs the headings battery_id, tested_at, and "
+            "soh_percent or both capacity_ah and nominal_capacity_ah. Found: {found}."
+        )
+        raise InputError(message.format(path=path, found=", ".join(likely_headings(text))))
+    if "tested_at" in table.headings:
+        return table
+    return replace(table, headings=[_SYNONYMS.get(name, name) for name in table.headings])
+
+
+def _test(table: Table, line: int, cells: dict[str, str], day_first: bool | None) -> LabelTest:
+    values = {}
+    for name, cell in cells.items():
+        try:
+            if cell.strip():
+                values[name] = _parse(name, cell, table.decimal_mark, day_first)
+        except CellError as error:
+            raise table.error(error, line, name) from error
+    try:
+        values = with_health(values)
+    except CellError as error:
+        raise table.error(error, line, "capacity_ah") from error
+    for needed in (("battery_id",), ("soh_percent",), ("tested_at", "spectra_before")):
+        if not values.keys() & needed:
+            problem = _("The test has no {names}. Fill it in or delete the row.")
+            raise table.error(problem.format(names=" / ".join(needed)), line)
+    return LabelTest(**values)
+
+
+def _parse(name: str, cell: str, mark: str, day_first: bool | None) -> Any:
+    if name in ("battery_id", "procedure"):
+        return unprotect(cell)
+    if name == "simulated":
+        return parse_flag(cell)
+    if name == "tested_at":
+        moment = parse_time(cell, day_first)
+        return moment if ":" in cell else moment.replace(hour=12)  # at most half a day off
+    number = parse_number(cell.strip().removesuffix("%"), mark)
+    return plausible(name if name in RANGES else "cycle", number)
