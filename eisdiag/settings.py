@@ -26,7 +26,8 @@ class Settings(Profile):
     language: Literal["en", "de"] = "en"
     meter: str = "board"
     port: str = ""
-    meters: dict[str, Declared] = {}  # by driver, so that no rating passes to another meter
+    # By driver, so that no rating passes to another meter.
+    meters: dict[str, Declared] = Field(default_factory=dict)
     test_interval_days: int = Field(90, ge=1, le=3650, description="After this, a test is overdue.")
     soh_limit_percent: float | None = Field(None, ge=10, le=100)
 

@@ -34,6 +34,7 @@ Row = dict[str, Any]
 
 def meter_options(rating_v: float | None, settings: Sequence[str] | None) -> "MeterOptions":
     from eisdiag_device.meters import MeterOptions
+    from eisdiag_device.meters.settings import folded
 
     values: dict[str, str] = {}
     for text in settings or ():
@@ -41,7 +42,7 @@ def meter_options(rating_v: float | None, settings: Sequence[str] | None) -> "Me
         if not (name and equals):
             message = _("Write a meter setting as NAME=VALUE, not '{text}'. See `eisdiag meters`.")
             raise InputError(message.format(text=text))
-        if values.setdefault(name, value) != value:
+        if values.setdefault(folded(name), value) != value:
             raise InputError(_("Give the meter setting {name} only once.").format(name=name))
     return MeterOptions(rating_v=rating_v, settings=values)
 

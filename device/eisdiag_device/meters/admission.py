@@ -10,7 +10,7 @@ from eisdiag_device.meters import MeterOptions, find_driver
 from eisdiag_device.meters.rating import RatingError, assumed_rating_v, refuse_above
 from eisdiag_device.meters.settings import complete_settings
 
-FULL_BLOCK_V = 12.85  # at rest; AGM, the highest of the lead-acid kinds
+FULL_BLOCK_V = 12.9  # at rest; the highest of the shipped types
 BLOCK_V = 12
 
 

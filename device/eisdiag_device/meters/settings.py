@@ -14,9 +14,9 @@ _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 def complete_settings(meter: str, driver: Driver, given: Mapping[str, str]) -> dict[str, str]:
     """A value for every setting, spelled as the driver expects it."""
     values = {name: setting.default for name, setting in driver.settings.items()}
-    known = {_folded(name): name for name in values}
+    known = {folded(name): name for name in values}
     for typed, text in given.items():
-        name = known.get(_folded(typed), typed)
+        name = known.get(folded(typed), typed)
         if name not in values:
             message = _("The meter {meter} has no setting {name}. It has: {names}.")
             names = ", ".join(values) or _("no settings")
@@ -26,7 +26,7 @@ def complete_settings(meter: str, driver: Driver, given: Mapping[str, str]) -> d
     return values
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     return name.casefold().replace("_", "-")
 
 
