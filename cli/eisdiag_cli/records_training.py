@@ -47,6 +47,8 @@ def training_spectra(
 def _stored(battery_type: str | None, as_json: bool) -> list["Spectrum"]:
     with opened(as_json) as records:
         spectra = records.labelled_spectra(type_name(battery_type))
+        for note in records.label_notes(type_name(battery_type)):
+            tell(note)
         labelled = {each.battery_id for each in spectra if each.soh_percent is not None}
         if not labelled:
             message = _(

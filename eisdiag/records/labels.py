@@ -1,10 +1,12 @@
 """Giving spectra the capacity that was measured near them in time."""
 
 import json
-from collections import defaultdict
+import math
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+from eisdiag.language import _
 from eisdiag.records import batteries
 from eisdiag.records.database import Database, fold
 from eisdiag.records.measurements import WITH_SPECTRA, spectrum_of
@@ -17,10 +19,64 @@ MOST_DAYS_APART = 30
 def single_blocks(
     db: Database, battery_type: str | None = None, battery_id: str | None = None
 ) -> list[Spectrum]:
-    """Oldest first, labelled where they can be."""
+    """Oldest first, labelled where they can be, and by one named procedure only."""
+    spectra = _unlabelled(db, battery_type, battery_id)
     tests = defaultdict(list)
-    for test in batteries.capacity_tests(db, battery_id):
+    for test in _comparable(spectra, batteries.capacity_tests(db, battery_id))[0]:
         tests[test.battery_id].append(test)
+    return [_labelled(spectrum, tests[spectrum.battery_id or ""]) for spectrum in spectra]
+
+
+def notes(db: Database, battery_type: str | None) -> list[str]:
+    """What those who train should know of the procedures behind the labels."""
+    tests = batteries.capacity_tests(db)
+    if len({_procedure(test) for test in tests}) < 2:
+        return []
+    used, left_out = _comparable(_unlabelled(db, battery_type, None), tests)
+    named = next((test for test in used if _procedure(test)), None)
+    found = []
+    if named and left_out:
+        message = _(
+            'Procedures give different capacities, so only tests by "{used}" give labels. '
+            "Left out: {others}."
+        )
+        others = ", ".join(sorted({f'"{_name(test)}"' for test in left_out}))
+        found.append(message.format(used=_name(named), others=others))
+    if named and not all(map(_procedure, used)):
+        message = _('Capacity tests that name no procedure are taken to be "{used}".')
+        found.append(message.format(used=_name(named)))
+    return found
+
+
+def _name(test: CapacityTest) -> str:
+    """What follows a semicolon is detail, such as the charge rate."""
+    return test.procedure.partition(";")[0].strip()
+
+
+def _procedure(test: CapacityTest) -> str:
+    return fold(_name(test))
+
+
+def _comparable(
+    spectra: Sequence[Spectrum], tests: Sequence[CapacityTest]
+) -> tuple[list[CapacityTest], list[CapacityTest]]:
+    """The tests to use and to leave out. The procedure that labels most batteries wins."""
+    own = defaultdict(list)
+    for spectrum in spectra:
+        own[spectrum.battery_id].append(spectrum)
+    useful = [test for test in tests if any(_fits(it, test) for it in own[test.battery_id])]
+    used, left_out = [], []
+    for simulated in (False, True):
+        alike = [test for test in useful if test.simulated == simulated]
+        pairs = dict.fromkeys((_procedure(test), test.battery_id) for test in reversed(alike))
+        votes = Counter(name for name, _battery in pairs if name)
+        chosen = ("", max(votes, key=votes.__getitem__, default=""))  # the newest wins a tie
+        used += [test for test in alike if _procedure(test) in chosen]
+        left_out += [test for test in alike if _procedure(test) not in chosen]
+    return used, left_out
+
+
+def _unlabelled(db: Database, battery_type: str | None, battery_id: str | None) -> list[Spectrum]:
     # A correction that awaits its new verdict does not clear the suspicion of a bank.
     rows = db.rows(
         f"SELECT s.*, battery_id, battery_type FROM {WITH_SPECTRA} "
@@ -30,7 +86,7 @@ def single_blocks(
         {"id": battery_id},
     )
     return [
-        _labelled(spectrum_of(db, row), tests[row["battery_id"]])
+        spectrum_of(db, row)
         for row in rows
         if battery_type is None
         or fold(row["battery_type"] or json.loads(row["setup"])["battery_type"])
@@ -44,14 +100,24 @@ def for_training(db: Database, battery_type: str | None) -> list[Spectrum]:
     return real if any(spectrum.soh_percent is not None for spectrum in real) else spectra
 
 
+def _days_apart(spectrum: Spectrum, test: CapacityTest) -> float:
+    measured_at = spectrum.measured_at
+    return abs(test.tested_on - measured_at.date()).days if measured_at else math.inf
+
+
+def _fits(spectrum: Spectrum, test: CapacityTest) -> bool:
+    return (
+        spectrum.soh_percent is None
+        and (spectrum.simulated or not test.simulated)
+        and _days_apart(spectrum, test) <= MOST_DAYS_APART
+    )
+
+
 def _labelled(spectrum: Spectrum, tests: Sequence[CapacityTest]) -> Spectrum:
-    if spectrum.soh_percent is not None or spectrum.measured_at is None:
+    fitting = [test for test in reversed(tests) if _fits(spectrum, test)]
+    if not fitting:
         return spectrum
-    day = spectrum.measured_at.date()
-    fitting = [test for test in reversed(tests) if spectrum.simulated or not test.simulated]
-    nearest = min(fitting, key=lambda test: abs(test.tested_on - day), default=None)
-    if nearest is None or abs(nearest.tested_on - day).days > MOST_DAYS_APART:
-        return spectrum
+    nearest = min(fitting, key=lambda test: _days_apart(spectrum, test))
     return replace(
         spectrum,
         capacity_ah=nearest.capacity_ah,

@@ -154,6 +154,10 @@ class Records:
         """
         return labels.for_training(self._db, battery_type)
 
+    def label_notes(self, battery_type: str | None = None) -> list[str]:
+        """Which capacity tests `labelled_spectra` leaves out for their procedure."""
+        return labels.notes(self._db, battery_type)
+
     def labelled_history(self, battery_id: str, simulated: bool) -> list[Spectrum]:
         """One battery's labelled spectra for a model's `history`: the real or the simulated."""
         spectra = labels.single_blocks(self._db, battery_id=battery_id)

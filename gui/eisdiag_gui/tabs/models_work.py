@@ -124,6 +124,7 @@ def retrain(folder: Path, battery_type: str, recipe: Recipe, job: Job) -> Traine
     advance = _advancing(job, _("Training was stopped. Nothing has changed."))
     with Records(folder) as records:
         spectra, active = records.labelled_spectra(battery_type), records.active_model(battery_type)
+        label_notes = records.label_notes(battery_type)
     # A meter whose sweeps end short of the quick test's band would leave nothing to learn from.
     reach = [covers(it, QUICK_TEST_BAND_HZ) for it in spectra if it.soh_percent is not None]
     quick = recipe.quick and 2 * sum(reach) >= len(reach)
@@ -132,7 +133,7 @@ def retrain(folder: Path, battery_type: str, recipe: Recipe, job: Job) -> Traine
     workers = -1 if len(data.spectra) > SPECTRA_WORTH_PROCESSES else 1
     scheme = ClassScheme.parse(recipe.classes)
     model = train(data, recipe.method, scheme, workers=workers, on_progress=advance)
-    notes, comparison = list(data.notes), None
+    notes, comparison = [*label_notes, *data.notes], None
     if recipe.quick and not quick:
         notes.append(_("Most spectra lack the quick test's band, so their own was used."))
     if active:

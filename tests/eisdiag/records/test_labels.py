@@ -56,3 +56,17 @@ def test_a_clock_set_back_hides_no_test(records):
     records.add_capacity_test(CapacityTest("B1", 56, 70, TODAY))
     records._db.rows("UPDATE capacity_tests SET tested_on = '2999-01-01'")
     assert records.capacity_tests()[0].soh_percent == 80
+
+
+def test_labels_come_from_one_procedure_and_the_others_are_named(records):
+    records.add([entry(name) for name in ("B1", "B2", "B3", "B4")])
+    records.add_capacity_test(CapacityTest("B1", 56, 70, TODAY, "CC-CV; charge 0.1 C"))
+    records.add_capacity_test(CapacityTest("B2", 49, 70, TODAY, "cc-cv; charge 0.2 C"))
+    assert records.label_notes() == []
+    for name in ("B3", "never measured", "nor this"):
+        records.add_capacity_test(CapacityTest(name, 70, 70, TODAY, "20-hour"))
+    records.add_capacity_test(CapacityTest("B4", 35, 70, TODAY))
+    assert labels(records) == [80, 70, None, 50]
+    left_out, unnamed = records.label_notes()
+    assert 'Left out: "20-hour"' in left_out
+    assert "name no procedure" in unnamed
