@@ -23,10 +23,12 @@ MOST_LEAD_DROP_V = 1.0
 class Circuit:
     def __init__(self, bench: "Bench", limits: Limits, stated_c: float | None) -> None:
         if bench.probe is None and bench.chamber is None and stated_c is None:
-            raise InputError(_("The bench has no probe and no chamber. State the temperature."))
+            message = _("The bench has no probe and no chamber. Give --temperature.")
+            raise InputError(message)
         self._bench, self._limits, self._stated_c = bench, limits, stated_c
         self._phase: Phase | None = None
         self._chamber_c: float | None = None
+        self.has_chamber = bench.chamber is not None
         self.set_a = 0.0
         self.set_v = 0.0
 

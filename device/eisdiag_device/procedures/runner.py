@@ -10,22 +10,19 @@ from typing import TYPE_CHECKING
 
 from eisdiag.errors import EisdiagError, StoppedError
 from eisdiag.language import _
-from eisdiag_device.procedures.circuit import STRAY_A, Circuit
+from eisdiag_device.procedures.circuit import Circuit
 from eisdiag_device.procedures.journal import Journal
-from eisdiag_device.procedures.limits import LimitError, Limits, Sample
+from eisdiag_device.procedures.limits import Limits, Sample
 from eisdiag_device.procedures.log import Log, Row
 from eisdiag_device.procedures.phases import Outcome, Phase
+from eisdiag_device.procedures.steering import SHORTEST_SAMPLE_S, has_amount, steer, time_left_s
+from eisdiag_device.procedures.wiring import check_wiring
 
 if TYPE_CHECKING:
     from eisdiag_device.bench import Bench
 
 SAMPLE_S = 10.0
-SHORTEST_SAMPLE_S = 1.0
-TAPER = 0.85  # of the current, each time a discharge touches its end voltage
-AT_CHARGE_VOLTAGE_V = 0.2
-SETTLED_K = 2.0
-TRIAL_A = 0.2
-TRIAL_MOST_SHIFT_V = 0.02  # against the current's direction
+UNKNOWN_PAUSE_S = 1e9
 
 Progress = Callable[[Phase, Row], None]
 
@@ -62,7 +59,8 @@ class Runner:
         if key not in self.journal:
             self._circuit.hold_chamber(phase.chamber_c)
             if phase.kind != "rest" and not self._wiring_checked:
-                self._check_wiring()
+                check_wiring(self._circuit, self._next_sample)
+                self._wiring_checked = True
             outcome = self._carry_out(key, phase)
             self.journal.put(key, asdict(outcome) | {"ended_at": outcome.ended_at.isoformat()})
         stored = self.journal.get(key)
@@ -81,8 +79,12 @@ class Runner:
         if row is None:
             return None
         # With a clock that was set back, nobody can say how long the pause was.
-        pause_s = now_s - row.time_s if now_s > row.time_s - SHORTEST_SAMPLE_S else 1e9
+        pause_s = now_s - row.time_s if now_s > row.time_s - SHORTEST_SAMPLE_S else UNKNOWN_PAUSE_S
         return replace(row, time_s=now_s, paused_s=row.paused_s + max(pause_s, 0))
+
+    def _next_sample(self) -> Sample:
+        self.bench.clock.wait(SHORTEST_SAMPLE_S, self.stop)
+        return self.sample()
 
     def _carry_out(self, key: str, phase: Phase) -> Outcome:
         first = self.sample()
@@ -92,7 +94,7 @@ class Runner:
         try:
             # Logged first: a crash must never find current flowing that the log knows nothing of.
             self.log.add(replace(row, current_a=0.0, set_a=phase.current_a))
-            at_end = not _has_amount(phase, row) and self._watch(key, phase)
+            at_end = not has_amount(phase, row) and self._watch(key, phase)
             watched = True
         except StoppedError:
             watched = True
@@ -138,11 +140,11 @@ class Runner:
             self._heed_stop()
             if self._progress:
                 self._progress(phase, row)
-            if self._steer(phase, row):
+            if steer(self._circuit, phase, row):
                 return True
-            if _has_amount(phase, row):
+            if has_amount(phase, row):
                 return False
-            wait_s = min(self._sample_s, 4 * wait_s, _time_left_s(phase, before, row))
+            wait_s = min(self._sample_s, 4 * wait_s, time_left_s(phase, before, row))
 
     def _advanced(self, row: Row, sample: Sample, phase: Phase) -> Row:
         time_s = (sample.at - self.started_at).total_seconds()
@@ -165,49 +167,6 @@ class Runner:
             step_s=row.step_s + seconds,
             step_mean_c=row.step_mean_c + share * (sample.temperature_c - row.step_mean_c),
         )
-
-    def _steer(self, phase: Phase, row: Row) -> bool:
-        """Adjusts the instruments, and says whether the phase is over."""
-        circuit = self._circuit
-        if phase.kind == "rest":
-            wanted_c = phase.chamber_c if phase.settle and self.bench.chamber else None
-            settled = wanted_c is None or abs(row.temperature_c - wanted_c) <= SETTLED_K
-            return settled and row.step_s >= phase.rest_s - 1e-3
-        if phase.kind == "charge":
-            at_voltage = row.voltage_v >= circuit.set_v - AT_CHARGE_VOLTAGE_V
-            if -row.current_a < phase.end_current_a / 2 and not at_voltage:
-                raise _no_current(_("supply"), -row.current_a, circuit.set_a)
-            circuit.compensate(phase, row.temperature_c)
-            return at_voltage and -row.current_a <= phase.end_current_a
-        if row.voltage_v > phase.voltage_v:
-            if row.current_a < 0.9 * circuit.set_a - STRAY_A / 5:
-                raise _no_current(_("load"), row.current_a, circuit.set_a)
-            return False
-        if circuit.set_a <= phase.end_current_a:
-            return True
-        factor = TAPER * math.exp(row.voltage_v - phase.voltage_v)
-        circuit.lower_load(max(round(circuit.set_a * factor, 3), phase.end_current_a))
-        return False
-
-    def _check_wiring(self) -> None:
-        """A small current each way must flow, and must move the voltage the right way."""
-        for kind, name, sign in (("discharge", _("load"), 1), ("charge", _("supply"), -1)):
-            trial = Phase(kind=kind, current_a=TRIAL_A, voltage_v=14.4, most_s=0)  # type: ignore[arg-type]
-            before = self.sample()
-            self._circuit.switch_on(trial, before.temperature_c)
-            self.bench.clock.wait(SHORTEST_SAMPLE_S, self.stop)
-            during = self.sample()
-            self._circuit.switch_off()
-            full = sign < 0 and during.voltage_v >= self._circuit.set_v - AT_CHARGE_VOLTAGE_V
-            if sign * during.current_a < (-STRAY_A if full else TRIAL_A / 2):
-                raise _no_current(name, sign * during.current_a, TRIAL_A)
-            # Against the reading after it too, since a battery that just worked drifts by itself.
-            self.bench.clock.wait(SHORTEST_SAMPLE_S, self.stop)
-            shifts_v = [during.voltage_v - it.voltage_v for it in (before, self.sample())]
-            if min(sign * shift_v for shift_v in shifts_v) > TRIAL_MOST_SHIFT_V:
-                message = _("The {name} moves the voltage the wrong way. Check its polarity.")
-                raise LimitError(message.format(name=name), "wiring")
-        self._wiring_checked = True
 
     def _log_off(self, row: Row, watched: bool) -> None:
         """Unwatched, anything from nothing to the set current has flowed: half is counted."""
@@ -233,29 +192,3 @@ class Runner:
     def _heed_stop(self) -> None:
         if self.stop.is_set():
             raise StoppedError(_("Stopped. Give the same command again to resume."))
-
-
-def _has_amount(phase: Phase, row: Row) -> bool:
-    return phase.amount_ah is not None and row.step_ah >= phase.amount_ah - 1e-6
-
-
-def _time_left_s(phase: Phase, before: Row, row: Row) -> float:
-    """Samples come closer as an end draws near, so that it is not overshot."""
-    left_s = math.inf
-    if phase.kind == "rest" and row.step_s < phase.rest_s:
-        left_s = phase.rest_s - row.step_s
-    if phase.amount_ah is not None and row.current_a:
-        left_s = 3600 * (phase.amount_ah - row.step_ah) / abs(row.current_a)
-    if phase.kind == "discharge" and (fall_v := before.voltage_v - row.voltage_v) > 0:
-        # Aimed a little below the end voltage, or it would be approached for ever.
-        margin_v = row.voltage_v - phase.voltage_v + 0.05
-        left_s = min(left_s, 0.4 * margin_v / fall_v * (row.time_s - before.time_s))
-    return max(left_s, SHORTEST_SAMPLE_S)
-
-
-def _no_current(name: str, flowing_a: float, set_a: float) -> LimitError:
-    message = _(
-        "{flowing:.2f} A flow through the {name} where {set:.2f} A are set. Check its leads, "
-        "their polarity and its fuse, and whether its own protection has tripped."
-    )
-    return LimitError(message.format(name=name, flowing=flowing_a, set=set_a), "wiring")
