@@ -34,7 +34,7 @@ def refuse_above(name: str, rating_v: float, rating_from: str, battery_v: float)
         "for {rating_v:g} V."
     ).format(battery_v=battery_v, name=name, rating_v=rating_v)
     if rating_from == "fixed":
-        raise RatingError(f"{refusal} {_('Use a meter with a higher rating.')}")
+        raise RatingError(" ".join([refusal, _("Use a meter with a higher rating.")]))
     cure = _(
         "Only if its maker rates your unit higher, declare that rating (--meter-rating; in the "
         "window, under Settings)."
