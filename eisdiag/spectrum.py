@@ -36,6 +36,7 @@ class Spectrum:
     cycle: float | None = None
     measured_at: datetime | None = None
     simulated: bool = False
+    resistance_only: bool = False  # from a one-frequency tester; its imaginary part is unknown
     source: str | None = None  # the file or meter it came from
     calibration: str | None = None  # names the calibration that has corrected the leads
 

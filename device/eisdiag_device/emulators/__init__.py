@@ -9,6 +9,8 @@ from eisdiag.language import _
 from eisdiag.simulation import Battery
 from eisdiag_device.emulators.board import BoardEmulator
 from eisdiag_device.emulators.faulty import FaultKind, FaultyDevice
+from eisdiag_device.emulators.hioki_bt3562 import Bt3562Emulator
+from eisdiag_device.emulators.hioki_bt4560 import Bt4560Emulator
 from eisdiag_device.emulators.listeners import PtyListener, TcpListener
 from eisdiag_device.emulators.server import Device, Emulator
 from eisdiag_device.emulators.setup import Hookup, Imperfections, demo_batteries, single_cell
@@ -27,6 +29,8 @@ __all__ = [
 
 _DEVICES: dict[str, Callable[[Sequence[Hookup], Imperfections, bool, int], Device]] = {
     "board": BoardEmulator,
+    "hioki-bt3562": Bt3562Emulator,
+    "hioki-bt4560": Bt4560Emulator,
 }
 
 
