@@ -7,6 +7,7 @@ from typing import Literal
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag.simulation import Battery
+from eisdiag_device.emulators.ad5941 import Ad5941Emulator
 from eisdiag_device.emulators.board import BoardEmulator
 from eisdiag_device.emulators.faulty import FaultKind, FaultyDevice
 from eisdiag_device.emulators.hioki_bt3562 import Bt3562Emulator
@@ -14,6 +15,7 @@ from eisdiag_device.emulators.hioki_bt4560 import Bt4560Emulator
 from eisdiag_device.emulators.listeners import PtyListener, TcpListener
 from eisdiag_device.emulators.server import Device, Emulator
 from eisdiag_device.emulators.setup import Hookup, Imperfections, demo_batteries, single_cell
+from eisdiag_device.emulators.zahner import ZahnerEmulator
 from eisdiag_device.meters import find_driver
 
 __all__ = [
@@ -28,7 +30,9 @@ __all__ = [
 ]
 
 _DEVICES: dict[str, Callable[[Sequence[Hookup], Imperfections, bool, int], Device]] = {
+    "ad5941": Ad5941Emulator,
     "board": BoardEmulator,
+    "zahner": ZahnerEmulator,
     "hioki-bt3562": Bt3562Emulator,
     "hioki-bt4560": Bt4560Emulator,
 }

@@ -1,0 +1,223 @@
+"""The driver of a Zahner Zennium with the electronic load EL1002."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime
+from threading import Event
+
+from eisdiag.errors import MeterError, StoppedError
+from eisdiag.language import _
+from eisdiag.meter import Excitation, MeterInfo, Progress
+from eisdiag.spectrum import Spectrum
+from eisdiag_device.faults import meter_error
+from eisdiag_device.meters import readings
+from eisdiag_device.meters.driver import Driver, MeterOptions
+from eisdiag_device.meters.readings import Pair
+from eisdiag_device.meters.zahner_plan import SETTINGS, Sweep, Unit, periods, plan_sweep, reading_s
+from eisdiag_device.meters.zahner_term import Term
+
+MOST_READINGS = 5
+NO_BATTERY_V = 0.5
+VOLTAGE_AGREEMENT_V = 0.002
+RISE_V = 0.0005  # a discharge cannot raise the voltage by more than its noise
+CURRENT_TOLERANCE = 0.1
+CURRENT_FLOOR_A = 0.05
+TRIAL_SHARE = 0.1  # of the real current, within the next two
+TRIAL_LEAST_A, TRIAL_MOST_A = 0.15, 0.3
+TRIAL_HZ = 0.5
+TRIAL_SAMPLES = 20
+SWING_TOLERANCE = 1.2  # half-way to √2
+SETTLING_S = 2.0
+
+
+class ZahnerMeter:
+    def __init__(self, port: str, options: MeterOptions) -> None:
+        self._unit = Unit.declared(options.settings)
+        self._rating_v = options.rating_v or DRIVER.rating_v
+        self._term = Term(port, options.time_scale)
+        self._in_step = True
+        try:
+            version = self._term.register()
+            self._take_over()  # a crashed program may have left the load on
+        except BaseException:
+            self._term.close(registered=False)
+            raise
+        self.info = MeterInfo(
+            driver="zahner",
+            model="Emulated Zennium" if self._term.simulated else "Zahner Zennium",
+            serial_number="",
+            firmware=version,
+            channels=1,
+            voltage_range_v=(self._unit.min_voltage_v, self._rating_v),
+            band_hz=DRIVER.band_hz,
+            simulated=self._term.simulated,
+        )
+
+    def measure(
+        self,
+        channels: int,
+        excitation: Excitation,
+        on_progress: Callable[[Progress], None] | None = None,
+        stop: Event | None = None,
+    ) -> list[Spectrum]:
+        readings.require_one_channel(channels)
+        sweep = plan_sweep(excitation, self._unit)
+        try:
+            self._take_over()
+            spectrum = self._sweep(sweep, on_progress or (lambda progress: None), stop or Event())
+        except BaseException:
+            self._in_step = False
+            self._switch_off()
+            raise
+        self._switch_off()
+        return [spectrum]
+
+    def close(self) -> None:
+        self._term.close()
+
+    def _take_over(self) -> None:
+        if not self._in_step:
+            self._term.resynchronise()
+            self._in_step = True
+        self._term.set(f"DEV%={self._unit.device}", "Ampl=0", "Pot=0")
+
+    def _switch_off(self) -> None:
+        """Unless the load is seen to be off, that is the error which the operator gets."""
+        try:
+            self._in_step = False
+            for command in ("Ampl=0", "Pot=0"):  # at once, whatever reply is still owed
+                self._term.send(command)
+            try:
+                self._confirm_off()
+            except MeterError:
+                self._in_step = False
+                self._confirm_off()
+        except MeterError as error:
+            self._in_step = False
+            warning = _("The load may still be on: switch it off by hand or take off a clamp.")
+            raise MeterError(f"{error} {warning}", error.fault) from error
+
+    def _confirm_off(self) -> None:
+        self._take_over()
+        if self._current_a() > CURRENT_FLOOR_A:
+            raise meter_error("protocol")
+
+    def _sweep(self, sweep: Sweep, report: Callable[[Progress], None], stop: Event) -> Spectrum:
+        started_at = datetime.now().astimezone()
+        total_s = sum(2 * reading_s(hz) for hz in sweep.frequency_hz)
+        report(Progress(0.0, total_s))
+        _check(stop)
+        rest_v = self._rest_voltage_v()
+        self._try_small_current(sweep, rest_v, stop)
+        self._discharge(sweep.offset_a, rest_v)
+        pairs: dict[float, Pair] = {}
+        for hz in sweep.frequency_hz:
+            pairs[hz] = self._point(hz, sweep, stop)
+            spectrum = replace(readings.spectrum_of(pairs, self.info, started_at), voltage_v=rest_v)
+            left_s = sum(2 * reading_s(later) for later in sweep.frequency_hz[len(pairs) :])
+            report(Progress(1 - left_s / total_s, left_s, (spectrum,)))
+        return spectrum
+
+    def _rest_voltage_v(self) -> float:
+        voltage_v = self._voltage_v()
+        if abs(voltage_v) < NO_BATTERY_V:
+            raise meter_error("open-lead", 1)
+        if voltage_v < 0:
+            cure = _("If they are right, change the meter setting voltage_sign.")
+            raise MeterError(f"{meter_error('reversed', 1)} {cure}", "reversed", 1)
+        return self._within_limits(voltage_v)
+
+    def _try_small_current(self, sweep: Sweep, rest_v: float, stop: Event) -> None:
+        """Shows a wrong `discharge_sign` or `amplitude_is` while it can do no harm."""
+        trial_a = min(max(TRIAL_SHARE * sweep.offset_a, TRIAL_LEAST_A), TRIAL_MOST_A)
+        self._term.set("Gal=-1:GAL=1", "Cset=0", "Pot=-1")
+        self._discharge(trial_a, rest_v)
+        peak_a = trial_a / 2
+        self._term.set(f"Frq={TRIAL_HZ:g}", self._amplitude(peak_a))
+        swings_a = []
+        for _sample in range(TRIAL_SAMPLES):
+            _check(stop)
+            self._term.pause(1 / TRIAL_HZ / TRIAL_SAMPLES)
+            swings_a.append(abs(abs(self._term.read("CURRENT")) - trial_a))
+        self._term.set("Ampl=0")
+        # Too small a swing proves nothing, for the unit may smooth what it reads.
+        if sorted(swings_a)[-3] > SWING_TOLERANCE * peak_a:
+            message = _(
+                "A small trial current swung further than was set. Check the meter setting "
+                "amplitude_is: this unit seems to take the amplitude as rms."
+            )
+            raise MeterError(message, "setting")
+
+    def _discharge(self, current_a: float, rest_v: float) -> None:
+        self._term.set(f"Cset={self._unit.discharge_sign * current_a:.6g}")
+        self._term.pause(SETTLING_S)
+        cure = _("If the wiring is right, change the meter setting discharge_sign.")
+        if not self._flows(current_a):
+            raise MeterError(f"{meter_error('no-current')} {cure}", "no-current")
+        if self._within_limits(self._voltage_v()) > rest_v + RISE_V:
+            message = _("The voltage rose under the test current. Take off any charger.")
+            raise MeterError(f"{message} {cure}", "setting")
+
+    def _point(self, frequency_hz: float, sweep: Sweep, stop: Event) -> Pair:
+        _check(stop)
+        amplitude = self._amplitude(sweep.amplitude_a)
+        self._term.set(f"Frq={frequency_hz:g}", f"Nw={periods(frequency_hz)}", amplitude)
+        allowed_s = 3 * reading_s(frequency_hz) + 10
+        pair = _twice(
+            lambda: self._term.read("IMPEDANCE", allowed_s, stop),
+            self._unit.agreement,
+            readings.AGREEMENT_FLOOR_OHM,
+        )
+        self._term.set("Ampl=0")
+        if not self._flows(sweep.offset_a):  # a lost clamp, or a restart that switched it off
+            raise meter_error("no-current")
+        self._within_limits(self._voltage_v())
+        if pair[0].real <= 0:
+            raise meter_error("no-response", 1)
+        return pair
+
+    def _amplitude(self, peak_a: float) -> str:
+        return f"Ampl={1000 * peak_a / self._unit.peak_per_ampl:.6g}"
+
+    def _flows(self, current_a: float) -> bool:
+        tolerance_a = max(CURRENT_TOLERANCE * current_a, CURRENT_FLOOR_A)
+        return abs(self._current_a() - current_a) <= tolerance_a
+
+    def _current_a(self) -> float:
+        return abs(sum(_twice(lambda: self._term.read("CURRENT"), 0.02, CURRENT_FLOOR_A))) / 2
+
+    def _voltage_v(self) -> float:
+        pair = _twice(lambda: self._term.read("POTENTIAL"), 0, VOLTAGE_AGREEMENT_V)
+        return self._unit.voltage_sign * sum(pair).real / 2
+
+    def _within_limits(self, voltage_v: float) -> float:
+        if voltage_v > self._rating_v:
+            raise meter_error("over-range", 1, limit_v=self._rating_v)
+        if voltage_v < self._unit.min_voltage_v:
+            raise meter_error("under-range", 1, limit_v=self._unit.min_voltage_v)
+        return voltage_v
+
+
+def _twice(read: Callable[[], complex], share: float, floor: float) -> Pair:
+    earlier: list[complex] = []
+    while len(earlier) < MOST_READINGS:
+        if pair := readings.agreeing_pair(newest := read(), earlier, share, floor):
+            return pair
+        earlier.append(newest)
+    raise readings.unsteady_error()
+
+
+def _check(stop: Event) -> None:
+    if stop.is_set():
+        raise StoppedError(_("The measurement was stopped."))
+
+
+DRIVER = Driver(
+    title="Zahner Zennium with EL1002",
+    open=ZahnerMeter,
+    channels=1,
+    band_hz=(0.01, 100e3),
+    rating_v=100.0,
+    rating_from="fixed",
+    settings=SETTINGS,
+)
