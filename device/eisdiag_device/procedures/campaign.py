@@ -1,0 +1,255 @@
+"""The impedance campaign: spectra over temperatures and states of charge.
+
+Resuming replays the plan against the journal, so every decision here rests on journal entries.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from eisdiag.errors import EisdiagError, InputError, MeterError
+from eisdiag.language import _
+from eisdiag.meter import Excitation, Meter, Progress
+from eisdiag.spectrum import Spectrum
+from eisdiag_device.bench.instruments import Rating
+from eisdiag_device.procedures import phases
+from eisdiag_device.procedures.campaign_plan import Forecast, Schedule, Stop, forecast, plan_stops
+from eisdiag_device.procedures.campaign_spectra import SpectrumBook
+from eisdiag_device.procedures.limits import LimitError, Limits, charge_voltage_v
+from eisdiag_device.procedures.phases import Outcome, Phase
+from eisdiag_device.procedures.runner import SAMPLE_S, SETTLED_K, Runner
+
+REFERENCE_RATE = 0.1
+MOST_UNSURE_PERCENT = 1.0  # beyond this, a full charge starts the count afresh
+TRIES = 3
+
+OnStop = Callable[[Stop, int], None]  # a finished stop, and how many the plan has
+
+
+@dataclass(frozen=True, kw_only=True)
+class Campaign:
+    battery_id: str
+    nominal_ah: float
+    capacity_ah: float | None = None  # as measured
+    charge_rate: float = REFERENCE_RATE
+    discharge_rate: float = REFERENCE_RATE
+    schedule: Schedule = field(default_factory=Schedule)
+
+    def __post_init__(self) -> None:
+        if not self.battery_id.strip():
+            raise InputError(_("Give the battery an id."))
+        if not 0 < self.nominal_ah < math.inf:
+            raise InputError(_("The nominal capacity is a number of Ah above 0."))
+        if self.capacity_ah is not None and not 0.05 <= self.capacity_ah / self.nominal_ah <= 1.5:
+            message = _("{measured:g} Ah is not between 5 and 150 % of the nominal {nominal:g} Ah.")
+            raise InputError(message.format(measured=self.capacity_ah, nominal=self.nominal_ah))
+        self.phases()
+
+    @property
+    def full_ah(self) -> float:
+        """What 100 % of charge stands for."""
+        return self.capacity_ah or self.nominal_ah
+
+    @property
+    def highest_v(self) -> float:
+        """The charge voltage at the coldest temperature. The meter stays connected meanwhile."""
+        return charge_voltage_v(phases.CHARGE_V, min(self.schedule.temperatures_c) - SETTLED_K)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        own = asdict(self)
+        return {"procedure": "campaign", **own.pop("schedule"), **own}
+
+    def phases(self) -> tuple[Phase, Phase]:
+        """A full charge and a full discharge. The steps are parts of them."""
+        return (
+            phases.charge(self.nominal_ah, self.charge_rate),
+            phases.discharge(self.nominal_ah, self.discharge_rate),
+        )
+
+    def forecast(self) -> Forecast:
+        charge, discharge = self.phases()
+        return forecast(self.schedule, self.full_ah, charge.current_a, discharge.current_a)
+
+    def check(self, supply: Rating, load: Rating, has_chamber: bool) -> None:
+        phases.check_ratings(self.phases(), supply, load, self.nominal_ah)
+        temperatures_c, limits = self.schedule.temperatures_c, Limits()
+        if not has_chamber and len(set(temperatures_c)) > 1:
+            raise InputError(_("The bench has no chamber. Give one --temperature: the room's."))
+        least_c, most_c = limits.least_c + SETTLED_K, limits.most_c - SETTLED_K
+        if not least_c <= min(temperatures_c) <= max(temperatures_c) <= most_c:
+            message = _("Choose temperatures between {least:g} and {most:g} °C.")
+            raise InputError(message.format(least=least_c, most=most_c))
+
+
+@dataclass(frozen=True)
+class CampaignResult:
+    spectra: tuple[Spectrum, ...]
+    table: Path
+    skipped_stops: int  # the battery was empty or full before it reached them
+    recounts: int
+    discharge_ah: float
+    charge_ah: float
+
+
+def run_campaign(
+    runner: Runner, meter: Meter, campaign: Campaign, on_stop: OnStop | None = None
+) -> CampaignResult:
+    """Get the runner from `session.running(bench, folder, campaign.settings)`."""
+    bench = runner.bench
+    campaign.check(bench.supply.rating, bench.load.rating, bench.chamber is not None)
+    walk, stops = _Walk(runner, meter, campaign), plan_stops(campaign.schedule)
+    try:
+        for stop in stops:
+            walk.visit(stop)
+            if on_stop:
+                on_stop(stop, len(stops))
+    except EisdiagError:
+        with suppress(EisdiagError):
+            bench.switch_off_all()  # before the disk is touched; the session reports a failure
+            walk.book.write_table()
+        raise
+    walk.book.write_table()
+    return CampaignResult(
+        tuple(walk.book.spectra),
+        walk.book.path,
+        walk.skipped,
+        walk.recounts,
+        walk.moved_ah["discharge"],
+        walk.moved_ah["charge"],
+    )
+
+
+class _Walk:
+    def __init__(self, runner: Runner, meter: Meter, campaign: Campaign) -> None:
+        self._runner, self._meter, self._campaign = runner, meter, campaign
+        self._journal, self._schedule = runner.journal, campaign.schedule
+        self._charge, self._discharge = campaign.phases()
+        self._out_ah = self._unsure_ah = 0.0  # since the last full charge
+        self._ended: str | None = None  # "charge" when full, "discharge" when empty
+        self._needs_soak = self._journal.resumed
+        self.book = SpectrumBook(self._journal)
+        self.skipped = self.recounts = 0
+        self.moved_ah = {"charge": 0.0, "discharge": 0.0, "rest": 0.0}
+
+    def visit(self, stop: Stop) -> None:
+        if self._is_out_of_reach(stop):
+            self.skipped += 1
+            return
+        if stop.way == "start":
+            self._run(stop, "soak", phases.rest(3600 * self._schedule.soak_h, settle=True))
+        self._reach(stop)
+        self._run(stop, "rest", phases.rest(60 * self._schedule.rest_min, settle=True))
+        measured = False
+        for repeat in range(1, self._schedule.repeats + 1):
+            key = f"{stop.number} spectrum {repeat}"
+            if key in self._journal:
+                self.book.recall(key)
+            else:
+                self._soak_after_pause(stop)
+                self.book.add(key, self._spectrum(stop, repeat))
+                measured = True
+        if measured:
+            self.book.refresh_table()
+
+    def _is_out_of_reach(self, stop: Stop) -> bool:
+        if stop.way == "down":
+            return self._ended == "discharge"
+        below = self._ended == "discharge" and stop.soc_percent <= self._soc_percent
+        return stop.way == "up" and (below or self._ended == "charge")
+
+    def _reach(self, stop: Stop) -> None:
+        if stop.soc_percent == 100:
+            self._move(stop, "full", self._charge)
+            return
+        self._step(stop, "step", self._discharge if stop.way == "down" else self._charge)
+        tries = count(1)
+        while 100 * self._unsure_ah / self._campaign.full_ah > MOST_UNSURE_PERCENT:
+            name = f"recount {next(tries)}"
+            self.recounts += 1
+            self._move(stop, f"{name} full", self._charge)
+            self._step(stop, f"{name} step", self._discharge)
+
+    def _step(self, stop: Stop, name: str, phase: Phase) -> None:
+        """Aimed at the stop from the counted charge, so that overshoots do not add up."""
+        beyond_ah = self._campaign.full_ah * (1 - stop.soc_percent / 100) - self._out_ah
+        amount_ah = beyond_ah if phase.kind == "discharge" else -beyond_ah
+        if amount_ah > 0:
+            self._move(stop, name, replace(phase, amount_ah=amount_ah))
+
+    def _move(self, stop: Stop, name: str, phase: Phase) -> None:
+        outcome = self._run(stop, name, phase)
+        self._ended = phase.kind if outcome.at_end else None
+        self._out_ah += outcome.charge_ah if phase.kind == "discharge" else -outcome.charge_ah
+        self._unsure_ah += outcome.unsure_ah
+        if self._ended == "charge":
+            self._out_ah = self._unsure_ah = 0.0
+
+    def _run(self, stop: Stop, name: str, phase: Phase) -> Outcome:
+        key = f"{stop.number} {name}"
+        if key not in self._journal:
+            self._soak_after_pause(stop)
+        outcome = self._runner.run(key, replace(phase, chamber_c=stop.temperature_c))
+        self.moved_ah[phase.kind] += outcome.charge_ah
+        return outcome
+
+    def _soak_after_pause(self, stop: Stop) -> None:
+        """The chamber was off, so the battery soaks for as long again, up to a whole soak."""
+        runner, journal = self._runner, self._journal
+        if not self._needs_soak or runner.bench.chamber is None:
+            return
+        self._needs_soak = False
+        key = next(key for number in count(1) if (key := f"resume {number}") not in journal)
+        last = max(runner.log.latest.values(), key=lambda row: row.time_s, default=None)
+        standing = last and runner.standing(last.step)
+        owed_s = (journal.get(f"{key} owed_s") or 0) + (standing.paused_s if standing else 0)
+        journal.put(f"{key} owed_s", owed_s)
+        seconds = min(owed_s, 3600 * self._schedule.soak_h)
+        runner.run(key, phases.rest(seconds, chamber_c=stop.temperature_c, settle=True))
+
+    def _spectrum(self, stop: Stop, repeat: int) -> Spectrum:
+        runner, campaign = self._runner, self._campaign
+        if runner.bench.supply.is_on() or runner.bench.load.is_on():
+            message = _("Supply or load is on during a spectrum. Check what else controls them.")
+            raise LimitError(message, "interlock")
+        before = runner.sample()
+        spectrum = self._measure()
+        after = runner.sample()
+        return replace(
+            spectrum,
+            battery_id=campaign.battery_id,
+            measurement_id=f"{runner.started_at:%Y%m%dT%H%M%S}-{stop.number:04}-{repeat}",
+            soc_percent=round(self._soc_percent, 2),
+            temperature_c=round((before.temperature_c + after.temperature_c) / 2, 2),
+            voltage_v=before.voltage_v if spectrum.voltage_v is None else spectrum.voltage_v,
+            nominal_capacity_ah=campaign.nominal_ah,
+            measured_at=before.at,
+            simulated=spectrum.simulated or runner.bench.simulated,
+        )
+
+    def _measure(self) -> Spectrum:
+        """Current is off, so a passing fault of the meter may be tried again."""
+        runner, excitation = self._runner, Excitation(self._schedule.test)
+        sampled_at = runner.bench.clock.now()
+
+        def watch(_progress: Progress) -> None:
+            nonlocal sampled_at
+            if (runner.bench.clock.now() - sampled_at).total_seconds() >= SAMPLE_S:
+                sampled_at = runner.sample().at
+
+        for _try in range(TRIES - 1):
+            try:
+                return self._meter.measure(1, excitation, watch, runner.stop)[0]
+            except MeterError as error:
+                if error.fault == "over-range":
+                    raise
+                runner.sample()
+        return self._meter.measure(1, excitation, watch, runner.stop)[0]
+
+    @property
+    def _soc_percent(self) -> float:
+        return min(max(100 * (1 - self._out_ah / self._campaign.full_ah), 0.0), 100.0)
