@@ -13,6 +13,7 @@ from statistics import median
 import numpy as np
 
 from eisdiag import workshop
+from eisdiag.calibration.values import warnings_for
 from eisdiag.errors import InputError
 from eisdiag.formats import write_table
 from eisdiag.health import HealthModel
@@ -182,7 +183,7 @@ class _Judge:
             setup=setup,
             situation=situation.assuming_type_for(spectrum) if model else situation,
             model=model_stamp,
-            notes=notes,
+            notes=notes + warnings_for(spectrum),
         )
         return judged, by_language
 

@@ -26,6 +26,7 @@ class Settings(Profile):
     language: Literal["en", "de"] = "en"
     meter: str = "board"
     port: str = ""
+    fixture: str = Field("default", description="The leads in use, as they were calibrated.")
     # By driver, so that no rating passes to another meter.
     meters: dict[str, Declared] = Field(default_factory=dict)
     test_interval_days: int = Field(90, ge=1, le=3650, description="After this, a test is overdue.")

@@ -29,16 +29,25 @@ def emulate(
     fault_after: Annotated[
         int | None, Option(min=0, metavar="N", help="Sound replies before the fault.")
     ] = None,
+    standard: Annotated[
+        float | None,
+        Option(min=0, metavar="MILLIOHM", help="A resistor in the battery's place; 0 is a short."),
+    ] = None,
+    leads: Annotated[bool, Option("--leads", help="Add 0.3 mΩ, 100 nH and 2 % gain.")] = False,
     seed: options.Seed = 0,
 ) -> None:
     """Play a meter on this computer. Prints its port, then serves until stopped."""
-    from eisdiag_device.emulators import start_emulator
+    from eisdiag_device.emulators import default_batteries, standards, start_emulator
 
+    things = default_batteries(name) if standard is None else [standards.standard(standard / 1e3)]
+    if leads:
+        things = [standards.behind(standards.POOR_LEADS, each) for each in things]
     if fault is None and fault_after is not None:
         raise BadParameter(_("Say which fault with --fault."), param_hint="--fault-after")
     with (
         start_emulator(
             name,
+            things,
             link="pty" if pty else "tcp",
             tcp_port=tcp_port,
             real_time=real_time,
@@ -49,7 +58,8 @@ def emulate(
         suppress(KeyboardInterrupt),
     ):
         print(emulator.port, flush=True)
-        _describe_batteries(name)
+        if standard is None:
+            _describe_batteries(name)
         _serve(emulator)
 
 

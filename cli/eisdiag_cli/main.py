@@ -8,6 +8,7 @@ import typer
 
 from eisdiag.errors import EisdiagError
 from eisdiag_cli import (
+    calibrating,
     diagnosing,
     emulating,
     lab,
@@ -38,6 +39,7 @@ for command in (
     emulating.emulate,
 ):
     app.command()(command)
+app.add_typer(calibrating.app, name="calibrate")
 app.add_typer(records.app, name="records")
 app.add_typer(reporting.app, name="report")
 app.add_typer(profiles.app, name="profiles")

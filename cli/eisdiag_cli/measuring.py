@@ -6,7 +6,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Exit, Option
+from typer import BadParameter, Exit, Option
 
 from eisdiag.language import _
 from eisdiag_cli import meters, options
@@ -51,11 +51,16 @@ def demo(real_time: RealTime = False, as_json: options.Json = False) -> None:
 
 
 def measure(
-    meter: Annotated[str, Option(metavar="NAME", help="A driver from `eisdiag meters`.")],
-    port: Annotated[str, Option("--port", help="COM3, /dev/ttyACM0 or socket://HOST:PORT.")],
+    meter: options.Meter = None,
+    port: options.Port = None,
     battery: Annotated[
-        list[str], Option(metavar="ID", help="A battery's id. Repeat it for channels 2 and 3.")
-    ],
+        list[str] | None,
+        Option(metavar="ID", help="A battery's id. Repeat it for channels 2 and 3."),
+    ] = None,
+    fixture: options.Fixture = None,
+    watch: options.Watch = None,
+    settle: options.Settle = 5.0,
+    max_files: options.MaxFiles = None,
     meter_rating: meters.Rating = None,
     meter_setting: meters.Settings = None,
     test: Annotated[Test, Option(help="A full test reaches lower and takes minutes.")] = Test.QUICK,
@@ -85,11 +90,13 @@ def measure(
     A battery's type and vehicle are remembered, and its type's active model is used.
     """
     from eisdiag import recording
+    from eisdiag.calibration import CalibratedMeter
     from eisdiag.formats import read
     from eisdiag.meter import Excitation
     from eisdiag.records import Entry, Setup
     from eisdiag.workshop import Stated
     from eisdiag_cli import records_measuring as steps
+    from eisdiag_cli import watching
 
     with shared.json_on_fault(as_json):
         # Every mistake that can be found is found before current flows.
@@ -107,11 +114,23 @@ def measure(
         )
         stated = Stated(soc_percent=soc, temperature_c=temperature, voltage_v=voltage)
         judging = shared.judging_from(model, soh_limit, history)
+        if watch:
+            watching.refuse_meter_options(
+                meter=meter, port=port, meter_rating=meter_rating, meter_setting=meter_setting,
+                test=test is Test.FULL, amplitude=amplitude, offset=offset, duration=duration,
+            )  # fmt: skip
+            order = watching.Order(
+                battery or [], fixture, setup, stated, judging, comment or "", not no_store,
+                save, output, as_json,
+            )  # fmt: skip
+            return watching.watch(watch, order, settle, max_files)
+        if not (meter and port and battery) or max_files:
+            raise BadParameter(_("Give either --meter, --port and --battery, or --watch."))
         excitation = Excitation(test.value, amplitude, offset, duration)
         declared = meters.meter_options(meter_rating, meter_setting)
         situations = steps.check_remembered(battery, setup)
         opened = meters.open_if_admitted(meter, port, declared, situations, voltage)
-        spectra, info = _measure(opened, battery, excitation)
+        spectra, info = _measure(CalibratedMeter(opened, fixture), battery, excitation)
         entries = [Entry(each, setup, stated, info, excitation, comment or "") for each in spectra]
         saved = save is None or steps.add_to_table(entries, save)
         judge = recording.judge_unstored if no_store else recording.store_and_judge

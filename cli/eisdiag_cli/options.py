@@ -9,6 +9,22 @@ Paths = Annotated[list[Path], Argument(metavar="PATH...", help="Files with spect
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
 
+Meter = Annotated[str | None, Option(metavar="NAME", help="A driver from `eisdiag meters`.")]
+Port = Annotated[str | None, Option("--port", help="COM3, /dev/ttyACM0 or socket://HOST:PORT.")]
+Fixture = Annotated[
+    str | None, Option(metavar="NAME", help='The leads in use, as calibrated; else "default".')
+]
+Watch = Annotated[
+    Path | None,
+    Option(metavar="FOLDER", help="Drive no meter: take each finished export that lands here."),
+]
+Settle = Annotated[
+    float, Option(metavar="S", help="With --watch: the least time that a file must stay unchanged.")
+]
+MaxFiles = Annotated[
+    int | None, Option(min=1, metavar="N", help="With --watch: stop after taking so many files.")
+]
+
 Model = Annotated[Path | None, Option(metavar="FILE", help="A model from `eisdiag train`.")]
 BatteryType = Annotated[
     str | None,

@@ -45,11 +45,14 @@ def add_to_table(entries: Sequence[Entry], path: Path) -> bool:
 
 def show(outcome: Outcome, as_json: bool) -> None:
     if as_json:
-        print_json(each.diagnosis.to_dict() | _more(each, outcome) for each in outcome.judged)
+        print_json(each.diagnosis.to_dict() | more_keys(each, outcome) for each in outcome.judged)
     else:
         report([each.diagnosis for each in outcome.judged], False, None)
         for sentence in outcome.mismatches:
             print(printable(_("The string does not match: {why}").format(why=sentence)))
+    for name in dict.fromkeys(each.diagnosis.spectrum.calibration for each in outcome.judged):
+        if name:
+            tell(_("Calibration: {name}.").format(name=name))
     for note in dict.fromkeys(note for each in outcome.judged for note in each.notes):
         tell(note)
     if numbers := [str(each.number) for each in outcome.judged if each.number is not None]:
@@ -57,10 +60,12 @@ def show(outcome: Outcome, as_json: bool) -> None:
 
 
 def write_results(outcome: Outcome, path: Path) -> None:
-    write_rows([each.diagnosis.to_row() | _more(each, outcome) for each in outcome.judged], path)
+    write_rows(
+        [each.diagnosis.to_row() | more_keys(each, outcome) for each in outcome.judged], path
+    )
 
 
-def _more(judged: Judged, outcome: Outcome) -> dict[str, object]:
+def more_keys(judged: Judged, outcome: Outcome) -> dict[str, object]:
     return {
         "number": judged.number,
         **setup_keys(judged.setup, judged.model),

@@ -97,8 +97,10 @@ class Diagnosis:
             "cranking_band_a": cranking and list(cranking.band_a),
             "cranking_method": cranking and cranking.method,
             "standby_days": self.standby_days,
+            "resistance_only": self.spectrum.resistance_only,
             "simulated": self.simulated,
             "source": self.spectrum.source,
+            "calibration": self.spectrum.calibration,
         }
 
     def to_row(self) -> dict[str, Any]:
@@ -135,7 +137,7 @@ def judge(
     diagnosis = _with_capacity(diagnosis, situation, health)
     findings = _excused([*diagnosis.findings, *_scope(situation)])
     if all(finding.calls_for is None for finding in findings):
-        findings.append(_nothing_vouches(kind))
+        findings.append(_nothing_vouches(kind, spectrum))
     return replace(diagnosis, findings=tuple(findings))
 
 
@@ -182,7 +184,9 @@ def _with_capacity(
     diagnosis: Diagnosis, situation: Situation, health: HealthEstimate | None
 ) -> Diagnosis:
     is_bank = situation.blocks > 1 or any(f.code == "far-below-rating" for f in diagnosis.findings)
-    if health is None or is_bank:
+    if diagnosis.spectrum.resistance_only:
+        health, findings = None, [_one_frequency()]
+    elif health is None or is_bank:
         reason = _("Not assessed: capacity, which needs a trained model and a single block.")
         health, findings = None, [Finding("capacity-unknown", None, reason)]
     else:
@@ -236,9 +240,19 @@ def _held_back(finding: Finding) -> Finding:
     return replace(finding, calls_for=Verdict.NOT_ASSESSABLE, advice=advice)
 
 
-def _nothing_vouches(kind: BatteryType | None) -> Finding:
+def _one_frequency() -> Finding:
+    reason = _(
+        "Only resistance at one frequency was measured. Not assessed: capacity, and wear that "
+        "shows only in a spectrum. A battery can lose capacity and still read normal."
+    )
+    return Finding("one-frequency", None, reason)
+
+
+def _nothing_vouches(kind: BatteryType | None, spectrum: Spectrum) -> Finding:
     reason = _("Neither a rating nor a model can judge this battery.")
-    if kind is None or kind is UNKNOWN_BLOCK:
+    if spectrum.resistance_only and (kind is None or kind is UNKNOWN_BLOCK):
+        advice = _("Give its type or label (--battery-type). No model can judge one frequency.")
+    elif kind is None or kind is UNKNOWN_BLOCK:
         advice = _("Give its type or label (--battery-type), or a model that fits it (--model).")
     else:
         advice = _("Give its CCA or rated resistance, and measure up to 1 kHz.")

@@ -96,6 +96,9 @@ class Records:
             new = (each for each in entries if not measurements.is_stored(self._db, each.spectrum))
             return self.add(new)
 
+    def is_stored(self, spectrum: Spectrum) -> bool:
+        return measurements.is_stored(self._db, spectrum)
+
     def add_verdict(
         self,
         measurement: Measurement,

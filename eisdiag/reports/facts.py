@@ -1,9 +1,10 @@
 """What a test report states beside the verdict, as labels and values."""
 
+from eisdiag.calibration.values import NONE, OUT_OF_BAND
 from eisdiag.language import _
 from eisdiag.readiness import Diagnosis, Situation
 from eisdiag.readiness.situation import UNKNOWN_BLOCK
-from eisdiag.readiness.wording import figures, verdict_word
+from eisdiag.readiness.wording import figures, resistance_only_note, verdict_word
 from eisdiag.records import Measurement, StoredVerdict, Trend
 from eisdiag.reports.page import day_and_time
 
@@ -80,7 +81,9 @@ def basis(test: Measurement) -> Rows:
     low_hz, high_hz = test.spectrum.band_hz
     band = _("{count} points from {low:.4g} to {high:.0f} Hz")
     band = band.format(count=len(test.spectrum), low=low_hz, high=high_hz)
-    rows = [(_("Meter"), f"{_meter(test)}; {band}")]
+    if test.spectrum.resistance_only:
+        band = resistance_only_note(test.spectrum)
+    rows = [(_("Meter"), f"{_meter(test)}; {band}; {_calibration(test)}")]
     if stored := test.current:
         model = _("no model was used")
         if stored.model:
@@ -96,6 +99,16 @@ def basis(test: Measurement) -> Rows:
             (_("Program"), program),
         ]
     return rows
+
+
+def _calibration(test: Measurement) -> str:
+    words = {
+        None: _("calibration unknown"),
+        NONE: _("calibration: none"),
+        OUT_OF_BAND: _("calibration: none, since the test reached beyond its band"),
+    }
+    name = test.spectrum.calibration
+    return words.get(name) or _("calibration: {name}").format(name=name)
 
 
 def _meter(test: Measurement) -> str:

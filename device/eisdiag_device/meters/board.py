@@ -7,7 +7,7 @@ from threading import Event
 
 import numpy as np
 
-from eisdiag.errors import MeterError, StoppedError
+from eisdiag.errors import InputError, MeterError, StoppedError
 from eisdiag.language import _
 from eisdiag.meter import Excitation, MeterInfo, Progress
 from eisdiag.spectrum import Spectrum
@@ -51,6 +51,13 @@ class BoardMeter:
         stop: Event | None = None,
     ) -> list[Spectrum]:
         """One spectrum for each of the first `channels`, lowest frequency first."""
+        if excitation.standard:
+            raise InputError(
+                _(
+                    "The board cannot measure a short or a resistor: it takes 0 V for an open "
+                    "lead. Measure the leads with another instrument, and give its export (--file)."
+                )
+            )
         try:
             # Clears what a failed measurement left behind, and notices an exchanged board.
             self._identity = self._connection.greet()

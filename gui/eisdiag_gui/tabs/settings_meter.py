@@ -4,6 +4,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QWidget
 
+from eisdiag.calibration import DEFAULT_FIXTURE, Calibrations
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag.settings import Declared, Settings
@@ -42,7 +43,23 @@ class MeterForm:
         ]
         if options.settings:
             fields.append(w.button(_("Reset the meter's settings"), self._reset, name="reset"))
-        w.clear(self._details, self._rating_field(driver, options.rating_v), *fields)
+        w.clear(
+            self._details,
+            self._rating_field(driver, options.rating_v),
+            self._fixture_field(),
+            *fields,
+        )
+
+    def _fixture_field(self) -> QWidget:
+        app, chosen = self._app, self._app.settings.fixture
+        places = [each.place for each in Calibrations(app.folder).listing()[0]]
+        calibrated = [each.fixture for each in places if each.driver == app.settings.meter]
+        names = {
+            name: name if name in calibrated else _("{name} (not calibrated)").format(name=name)
+            for name in (DEFAULT_FIXTURE, *calibrated, chosen)
+        }
+        select = w.Select(names, chosen, lambda it: app.change_settings(fixture=it), name="fixture")
+        return w.field(_("Fixture (leads and clamps)"), select)
 
     def _rating_field(self, driver: Driver, declared_v: float | None) -> QWidget:
         def typed(text: str) -> None:

@@ -186,7 +186,9 @@ class TestingTab(Tab):
             entries = testing_demo.take_demo_spectra(order, job)
             testing_demo.await_model(folder, others_run, job)
         else:
-            entries = take_spectra(order, settings.meter, meter_options(settings), port, job)
+            entries = take_spectra(
+                order, settings.meter, meter_options(settings), port, job, settings.fixture, folder
+            )
         return keep_and_judge(entries, folder, settings)
 
     def _stop(self) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eisdiag import workshop
+from eisdiag.calibration import CalibratedMeter, Calibrations
 from eisdiag.errors import InputError
 from eisdiag.health import HealthModel
 from eisdiag.language import _
@@ -28,11 +29,18 @@ class Result:
 
 
 def take_spectra(
-    order: Order, driver: str, options: MeterOptions, port: str, job: Job
+    order: Order,
+    driver: str,
+    options: MeterOptions,
+    port: str,
+    job: Job,
+    fixture: str | None = None,
+    folder: Path | None = None,
 ) -> list[Entry]:
     """The port is held only while it measures, so a replugged meter needs no further step."""
     admission = admit(driver, options, [situation_for(each) for each in order.setups.values()])
-    with closing(open_meter(driver, port, options, admission.battery_v)) as meter:
+    opened = open_meter(driver, port, options, admission.battery_v)
+    with closing(CalibratedMeter(opened, fixture, Calibrations(folder))) as meter:
         if len(order.setups) > meter.info.channels:
             message = _("This meter has no channel {number}. Clear the id there, and start again.")
             raise InputError(message.format(number=len(order.setups)))

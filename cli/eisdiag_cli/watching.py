@@ -1,0 +1,178 @@
+"""`measure --watch`: verdicts for the exports of another instrument's software."""
+
+import signal
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from typer import BadParameter, Exit
+
+from eisdiag import recording
+from eisdiag.calibration import Calibrations, Place, corrected, require_fixture
+from eisdiag.calibration.values import fixture_name
+from eisdiag.errors import InputError
+from eisdiag.formats import write_rows
+from eisdiag.language import _
+from eisdiag.records import Entry, Records, Setup, StorageError
+from eisdiag.spectrum import Spectrum
+from eisdiag.watching import Arrival, Folder, Ledger
+from eisdiag.workshop import Stated
+from eisdiag_cli import records_measuring as steps
+from eisdiag_cli.output import complain, print_json, tell
+
+POLL_S = 0.25
+
+
+@dataclass(frozen=True)
+class Order:
+    """What to do with every spectrum that comes."""
+
+    battery_ids: Sequence[str]
+    fixture: str | None
+    setup: Setup
+    stated: Stated
+    judging: recording.Judging
+    comment: str
+    store: bool
+    save: Path | None
+    output: Path | None
+    as_json: bool
+
+
+def refuse_meter_options(**given: object) -> None:
+    if names := ["--" + name.replace("_", "-") for name, value in given.items() if value]:
+        raise BadParameter(_("--watch drives no meter. Leave out {}.").format(", ".join(names)))
+
+
+def watch(path: Path, order: Order, settle_s: float, most_files: int | None) -> None:
+    """Until Ctrl-C, or until so many files have brought new spectra."""
+    _check(path, order)
+    ledger = Ledger(path, trial=not order.store)
+    folder, taker = Folder(path, settle_s, ledger.files, tell), _Taker(order, ledger)
+    with _interrupts() as interrupts:
+        tell(_("Watching {path}. Ctrl-C stops.").format(path=path))
+        while not interrupts and taker.files != most_files:
+            time.sleep(min(POLL_S, settle_s))
+            for arrival in folder.poll():
+                taker.take(arrival)
+                if interrupts or taker.files == most_files:
+                    break
+    tell(_("Files taken: {count}.").format(count=taker.files))
+    if order.as_json:
+        print_json(taker.results)
+    if taker.failed:
+        raise Exit(1)
+
+
+def _check(path: Path, order: Order) -> None:
+    if len(order.battery_ids) > 1 or not all(each.strip() for each in order.battery_ids):
+        raise BadParameter(_("With --watch, give one id: it goes to exports that name no battery."))
+    for written in (order.save, order.output):
+        if written and written.resolve().parent == path.resolve():
+            message = _("{path}: lies in the watched folder. Choose another place for it.")
+            raise InputError(message.format(path=written))
+    place, store = Place(fixture=fixture_name(order.fixture)), Calibrations()
+    if not store.find(replace(place, simulated=True)):
+        require_fixture(store, place)
+
+
+@contextmanager
+def _interrupts() -> Iterator[list[int]]:
+    """The first Ctrl-C lets the file in hand be finished. The second is an ordinary one."""
+    received: list[int] = []
+    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+
+    def note(number: int, _frame: object) -> None:
+        received.append(number)
+        signal.signal(number, before[signal.Signals(number)])
+
+    for number in before:
+        signal.signal(number, note)
+    try:
+        yield received
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+class _Taker:
+    def __init__(self, order: Order, ledger: Ledger) -> None:
+        self._order, self._ledger = order, ledger
+        self._rows: list[dict[str, Any]] = []
+        self.results: list[dict[str, Any]] = []
+        self.files, self.failed = 0, False
+
+    def take(self, arrival: Arrival) -> None:
+        """A file that fails stays out of the ledger, so the next start tries it again."""
+        if arrival.fault:
+            return self._fail(str(arrival.fault))
+        try:
+            self._take(arrival)
+        except (InputError, StorageError) as error:
+            self._fail(f"{arrival.path}: {error}")
+
+    def _fail(self, message: str) -> None:
+        complain(message)
+        self.failed = True
+
+    def _take(self, arrival: Arrival) -> None:
+        order = self._order
+        pairs = [(each, self._entry(each)) for each in self._ledger.unseen(arrival)]
+        if order.store:
+            self._void_beginning(arrival)
+            with Records() as records:  # a crash may have come between records and ledger
+                pairs = [pair for pair in pairs if not records.is_stored(pair[1].spectrum)]
+        if not pairs:
+            tell(_("{path}: holds nothing new.").format(path=arrival.path))
+            return self._ledger.note(arrival, [])
+        tell(_("Taking {path}.").format(path=arrival.path))
+        spectra, entries = zip(*pairs, strict=True)
+        ids = dict.fromkeys(filter(None, (each.spectrum.battery_id for each in entries)))
+        steps.check_remembered(list(ids), order.setup)
+        judge = recording.store_and_judge if order.store else recording.judge_unstored
+        outcome = judge(None, entries, order.judging)
+        self._show(outcome)
+        if outcome.error:
+            raise outcome.error
+        numbers = [each.number for each in outcome.judged]
+        self._ledger.note(arrival, list(zip(spectra, numbers, strict=True)))
+        if order.save and not steps.add_to_table(entries, order.save):
+            self.failed = True
+        if order.output:
+            write_rows(self._rows, order.output)
+
+    def _entry(self, spectrum: Spectrum) -> Entry:
+        order = self._order
+        if order.battery_ids and spectrum.battery_id is None:
+            spectrum = replace(spectrum, battery_id=order.battery_ids[0].strip())
+        place = Place(fixture=fixture_name(order.fixture), simulated=spectrum.simulated)
+        spectrum = corrected(spectrum, require_fixture(Calibrations(), place))
+        return Entry(spectrum, order.setup, order.stated, comment=order.comment)
+
+    def _void_beginning(self, arrival: Arrival) -> None:
+        if (number := self._ledger.superseded(arrival)) is None:
+            return
+        with Records() as records:
+            if records.measurement(number).voided:
+                return
+            records.correct(number, voided=True)
+        message = _(
+            "{path}: its sweep went on after it was taken. Measurement {number} is voided, and "
+            "the longer sweep takes its place. Raise --settle."
+        )
+        tell(message.format(path=arrival.path, number=number))
+        self.results = [each for each in self.results if each["number"] != number]
+        self._rows = [each for each in self._rows if each["number"] != number]
+
+    def _show(self, outcome: recording.Outcome) -> None:
+        self.files += 1
+        for each in outcome.judged:
+            more = steps.more_keys(each, outcome)
+            self.results.append(each.diagnosis.to_dict() | more)
+            self._rows.append(each.diagnosis.to_row() | more)
+        if not self._order.as_json:
+            steps.show(outcome, False)
+            print(flush=True)  # a log must not lag behind
