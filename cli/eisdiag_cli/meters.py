@@ -164,5 +164,5 @@ def _print_ports(ports: Sequence[Row]) -> None:
     print()
     print(_("Serial ports:") if ports else _("No serial port was found. Is the meter plugged in?"))
     for port in ports:
-        print(printable(f"  {port['name']}  {port['title']}".rstrip()))
+        print(printable(f"  {port['name']}  {port['title']}").rstrip())
     print(_("A meter on the network has the port socket://HOST:PORT."))

@@ -19,7 +19,8 @@ def one_battery(monkeypatch, home):
 
 
 def declare(gui, name, text):
-    gui.show("settings")
+    if gui.window.current_tab != "settings":
+        gui.show("settings")
     gui.type(text, into=name)
     gui.press("Return")
 
@@ -31,6 +32,7 @@ def test_refused_until_the_rating_is_declared(open_window, home):
         gui.click("more")
         gui.choose("driver", "hioki-bt4560")
         assert "rated for 5 V" in gui.find("caution").text()
+        assert "under Settings" in gui.find("caution").text()
         assert gui.find("status").text() == "Do not clamp the batteries on."
         assert "--" not in gui.text
         gui.screenshot("meter-refused")
@@ -74,12 +76,12 @@ def test_every_drivers_settings_are_offered_and_kept(open_window, home):
                 gui.choose(f"meter-setting-{key}", setting.choices[-1])
             else:
                 declare(gui, f"meter-setting-{key}", "7")
-                declare(gui, f"meter-setting-{key}", "seven")
+                declare(gui, f"meter-setting-{key}", "x")
                 assert gui.find(f"meter-setting-{key}").text() == "7"
             kept = load_settings(home).meters[name].settings[key]
             assert kept == (setting.choices or ("7",))[-1]
         assert gui.clipped() == []
-        gui.screenshot(f"meter-{name}")
+    gui.screenshot("meter-settings")
 
 
 def test_stale_settings_are_named_and_can_be_cured(open_window):

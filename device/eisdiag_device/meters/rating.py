@@ -36,8 +36,8 @@ def refuse_above(name: str, rating_v: float, rating_from: str, battery_v: float)
     if rating_from == "fixed":
         raise RatingError(" ".join([refusal, _("Use a meter with a higher rating.")]))
     cure = _(
-        "Only if its maker rates your unit higher, declare that rating (--meter-rating; in the "
-        "window, under Settings)."
+        "Only if its maker rates your unit higher, declare that rating (--meter-rating). In the "
+        "window, that is under Settings."
     )
     raise RatingError(f"{refusal} {cure}")
 

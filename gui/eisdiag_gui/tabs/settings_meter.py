@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QWidget
 
 from eisdiag.calibration import DEFAULT_FIXTURE, Calibrations
@@ -20,11 +21,18 @@ def meter_options(settings: Settings) -> MeterOptions:
     return MeterOptions(rating_v=declared.rating_v, settings=declared.settings)
 
 
+class SteadySelect(w.Select):
+    """Scrolling the page past it must not turn a current's sign round."""
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()
+
+
 class MeterForm:
     def __init__(self, app: App) -> None:
         self._app = app
         drivers = {name: name for name in meter_names()}
-        self._driver = w.Select(drivers, on_change=self._choose, name="driver")
+        self._driver = SteadySelect(drivers, on_change=self._choose, name="driver")
         self._details = w.column()
         self.widget = w.column(w.field(_("Meter's driver"), self._driver), self._details)
 
@@ -88,7 +96,7 @@ class MeterForm:
         meaning = w.label(_(setting.meaning), "muted", wrap=True)
         if setting.choices:
             choices = {choice: choice for choice in setting.choices}
-            select = w.Select(choices, value, partial(self._set, key), name=name)
+            select = SteadySelect(choices, value, partial(self._set, key), name=name)
             return w.column(w.field(key, select), meaning, gap=3)
         entry = w.saving_entry(name, typed)
         entry.setText(value)
