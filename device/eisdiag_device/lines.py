@@ -2,6 +2,7 @@
 
 import time
 from threading import Event
+from typing import Protocol
 
 from eisdiag.errors import StoppedError
 from eisdiag.language import _
@@ -11,14 +12,27 @@ from eisdiag_device.link import Link
 LONGEST_LINE_BYTES = 1024
 
 
+class ByteLink(Protocol):
+    def read(self, size: int) -> bytes: ...
+
+    def write(self, data: bytes) -> None: ...
+
+    def close(self) -> None: ...
+
+
 class LineLink:
     """After an error a late reply may still come, so resynchronise before the next question."""
 
     def __init__(
-        self, port: str, baud_rate: int, terminator: str = "\n", time_scale: float = 1.0
+        self,
+        port: str,
+        baud_rate: int,
+        terminator: str = "\n",
+        time_scale: float = 1.0,
+        link: ByteLink | None = None,
     ) -> None:
         self.port = port
-        self._link = Link(port, baud_rate)
+        self._link = link or Link(port, baud_rate)
         self._terminator = terminator
         self._time_scale = time_scale
 

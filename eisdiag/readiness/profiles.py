@@ -17,6 +17,24 @@ from eisdiag.language import _
 MAX_PROFILE_BYTES = 100_000
 
 
+def read_toml(path: Path) -> dict[str, Any]:
+    """A small file of settings whose `format` is 1."""
+    try:
+        values = tomllib.loads(read_text(path, MAX_PROFILE_BYTES))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            _(
+                "{path}: {cause}. Write one `key = value` a line, with a decimal point in "
+                "numbers and text in quotes."
+            ).format(path=path, cause=error)
+        ) from error
+    if isinstance(values.get("format"), int) and values["format"] > 1:
+        raise InputError(
+            _("{path}: written by a newer eisdiag. Update the program.").format(path=path)
+        )
+    return values
+
+
 class Profile(BaseModel):
     """A flat table of settings. A user's file wins over a shipped one of the same name."""
 
@@ -45,20 +63,7 @@ class Profile(BaseModel):
 
     @classmethod
     def from_file(cls, path: Path) -> Self:
-        try:
-            values = tomllib.loads(read_text(path, MAX_PROFILE_BYTES))
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(
-                _(
-                    "{path}: {cause}. Write one `key = value` a line, with a decimal point in "
-                    "numbers and text in quotes."
-                ).format(path=path, cause=error)
-            ) from error
-        if isinstance(values.get("format"), int) and values["format"] > 1:
-            raise InputError(
-                _("{path}: written by a newer eisdiag. Update the program.").format(path=path)
-            )
-        return cls.from_values({"name": path.stem} | values, str(path))
+        return cls.from_values({"name": path.stem} | read_toml(path), str(path))
 
     @classmethod
     def from_values(cls, values: dict[str, Any], origin: str) -> Self:
