@@ -50,7 +50,7 @@ class FaultyDevice:
     """
 
     def __init__(self, device: Device, kind: FaultKind | None, after: int, seed: int) -> None:
-        self._device, self._kind, self._after = device, kind, after
+        self.device, self._kind, self._after = device, kind, after
         self._random = Random(seed)
         self.strikes: list[Strike] = []
         self.replies = 0
@@ -60,19 +60,19 @@ class FaultyDevice:
 
     @property
     def output_on(self) -> bool:
-        return self._device.output_on
+        return self.device.output_on
 
     def connected(self) -> None:
         self.replies, self._armed, self._silent_replies = 0, True, 0
         self._held = self._previous = b""
-        getattr(self._device, "connected", lambda: None)()
+        getattr(self.device, "connected", lambda: None)()
 
     def receive(self, data: bytes, now_s: float) -> bytes:
         late, self._held = self._held, b""
-        return late + self._pass_on(self._device.receive(data, now_s))
+        return late + self._pass_on(self.device.receive(data, now_s))
 
     def advance(self, now_s: float, link_free: bool) -> bytes:
-        return self._pass_on(self._device.advance(now_s, link_free))
+        return self._pass_on(self.device.advance(now_s, link_free))
 
     def _pass_on(self, reply: bytes) -> bytes:
         if not reply:
@@ -105,7 +105,7 @@ class FaultyDevice:
             return b""
         if kind == FaultKind.UNPLUGGED:
             return b""
-        meter = cast("MeterDevice", self._device)
+        meter = cast("MeterDevice", self.device)
         if kind == FaultKind.RESET:
             meter.reset()
             # Between two replies, a restart leaves no trace on the link.
