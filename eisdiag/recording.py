@@ -192,7 +192,7 @@ class _Judge:
     ) -> tuple[HealthModel | None, ModelStamp | None, tuple[str, ...]]:
         chosen, load = self._judging.model_path, self._judging.load_model
         path = chosen or (records.active_model(setup.battery_type) if records else None)
-        if path is None or load is None:
+        if path is None or load is None or spectrum.resistance_only:
             return None, None, ()
         try:
             if path not in self._models:

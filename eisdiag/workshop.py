@@ -85,9 +85,13 @@ def diagnose(
     reports = [check(spectrum) for spectrum in spectra]
     if model is None:
         return [judge(report, situation) for report in reports]
-    usable = [row for row, report in enumerate(reports) if report.quality is not Quality.BAD]
+    usable = [
+        row
+        for row, report in enumerate(reports)
+        if report.quality is not Quality.BAD and not report.spectrum.resistance_only
+    ]
     ids = {spectrum.battery_id for spectrum in spectra}
-    earlier = [check(spectrum) for spectrum in history if spectrum.battery_id in ids]
+    earlier = [check(it) for it in history if it.battery_id in ids and not it.resistance_only]
     found = model.estimate(
         [_with_charge(reports[row].spectrum, situation) for row in usable],
         average=average,

@@ -46,7 +46,10 @@ class TrainingSet:
 
 def prepare(spectra: Sequence[Spectrum], band_hz: Band | None = None) -> TrainingSet:
     """Keep the labelled, usable spectra, on the given band or else the one they share."""
-    labelled = _labelled(spectra)
+    sweeps = [spectrum for spectrum in spectra if not spectrum.resistance_only]
+    if spectra and not sweeps:
+        raise _error(spectra, _("readings at one frequency cannot train a model. It needs sweeps."))
+    labelled = _labelled(sweeps)
     reports = [check(spectrum) for spectrum in _without_copies(labelled)]
     usable = [report.spectrum for report in reports if report.quality is not Quality.BAD]
     if not usable:
@@ -60,7 +63,8 @@ def prepare(spectra: Sequence[Spectrum], band_hz: Band | None = None) -> Trainin
         )
         raise _error(spectra, cause.format(low=band_hz[0], high=band_hz[1]))
     counts = {
-        _("Spectra left out for lack of a label: {count}."): len(spectra) - len(labelled),
+        _("Readings at one frequency left out: {count}."): len(spectra) - len(sweeps),
+        _("Spectra left out for lack of a label: {count}."): len(sweeps) - len(labelled),
         _("Spectra left out as given twice: {count}."): len(labelled) - len(reports),
         _("Spectra left out as bad measurements: {count}."): len(reports) - len(usable),
         _("Spectra left out for not covering the band: {count}."): len(usable) - len(kept),

@@ -12,7 +12,7 @@ from eisdiag.analysis.quality import Quality
 from eisdiag.formats import write_rows
 from eisdiag.language import _
 from eisdiag.readiness import Diagnosis
-from eisdiag.readiness.wording import simulated_mark, verdict_word
+from eisdiag.readiness.wording import resistance_only_note, simulated_mark, verdict_word
 from eisdiag.records import (
     Correction,
     Measurement,
@@ -166,6 +166,8 @@ def _facts(stored: Measurement) -> Mapping[str, object]:
     points = _("{count} points, {low:g} to {high:g} Hz").format(
         count=len(spectrum), low=spectrum.band_hz[0], high=spectrum.band_hz[1]
     )
+    if spectrum.resistance_only:
+        points = resistance_only_note(spectrum)
     return {
         _("Number"): stored.number,
         _("Battery"): spectrum.battery_id,

@@ -54,6 +54,7 @@ def _check_result(spectrum: "Spectrum", report: "QualityReport") -> dict[str, An
             "relative_residual": fit.relative_residual,
             "band_hz": list(fit.band_hz),
         },
+        "resistance_only": spectrum.resistance_only,
         "simulated": spectrum.simulated,
         "source": spectrum.source,
     }

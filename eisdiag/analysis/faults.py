@@ -23,6 +23,30 @@ def too_few_points(points: int, needed: int) -> Fault:
     return Fault("cut-short", reason.format(points=points, needed=needed), advice, fatal=True)
 
 
+def lone_point() -> Fault:
+    reason = _("The sweep is cut short: it has a single frequency.")
+    advice = _(
+        "Measure again and let the sweep run to its end. Only if the reading comes from a "
+        "one-frequency tester, add the column resistance_only with the value true."
+    )
+    return Fault("cut-short", reason, advice, fatal=True)
+
+
+def not_a_resistance_reading() -> Fault:
+    reason = _("It is marked resistance_only, but has a reactance or several points, like a sweep.")
+    advice = _(
+        "Give the whole sweep without that mark. A one-frequency reading has one row, with an id "
+        "of its own and an imaginary part of 0."
+    )
+    return Fault("cut-short", reason, advice, fatal=True)
+
+
+def unsteady_reading(scatter: float, limit: float, fatal: bool) -> Fault:
+    reason = _("Repeated readings scatter by {share:.1f} % (limit {limit:g} %).")
+    reason = reason.format(share=100 * scatter, limit=100 * limit)
+    return Fault("noisy", reason, _against_noise(), fatal)
+
+
 def narrow_band(band_hz: tuple[float, float], ratio: float) -> Fault:
     reason = _("The sweep is cut short: it covers only {low:g} to {high:g} Hz.")
     advice = _(

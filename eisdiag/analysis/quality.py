@@ -12,6 +12,7 @@ from eisdiag.analysis.polynomial import PolynomialFit, fit_polynomial, require_v
 from eisdiag.analysis.strays import fit_without_strays
 from eisdiag.arrays import BoolArray, ComplexArray, FloatArray
 from eisdiag.errors import InputError
+from eisdiag.language import _
 from eisdiag.spectrum import Spectrum
 
 _FEWEST_POINTS = 10
@@ -61,6 +62,8 @@ class QualityReport:
 def check(spectrum: Spectrum, order: int = 7) -> QualityReport:
     """Judge a sweep. `order` is that of the reported polynomials and has no say in the quality."""
     require_valid_order(order)
+    if spectrum.resistance_only:
+        return _check_resistance_reading(spectrum)
     impedance = _normalised(spectrum.impedance_ohm, spectrum)
     rising = np.lexsort((impedance.imag, impedance.real, spectrum.frequency_hz))
     found, fit = _examine(spectrum.frequency_hz[rising], impedance[rising])
@@ -82,6 +85,31 @@ def check(spectrum: Spectrum, order: int = 7) -> QualityReport:
         polynomial=_polynomial(cleaned, order),
         kk_residual=None if fit is None else fit.rms,
         residuals=None if fit is None else fit.residuals[as_given],
+    )
+
+
+def _check_resistance_reading(spectrum: Spectrum) -> QualityReport:
+    """One number has no shape to test, and the report says so whatever its grade."""
+    found, resistance_ohm = [], float(spectrum.impedance_ohm[0].real)
+    if len(spectrum) > 1 or spectrum.impedance_ohm[0].imag:
+        found.append(faults.not_a_resistance_reading())
+    elif resistance_ohm <= 0:
+        found.append(faults.swapped_leads() if resistance_ohm else faults.open_circuit())
+    elif spectrum.uncertainty_ohm is not None:
+        scatter = float(spectrum.uncertainty_ohm[0]) / resistance_ohm
+        if scatter > _NOISE_LIMIT:
+            found.append(faults.unsteady_reading(scatter, _NOISE_LIMIT, scatter > _FATAL_RESIDUAL))
+    scope = _("Resistance at one frequency only: the checks that need a spectrum were not made.")
+    return QualityReport(
+        quality=_grade(found),
+        faults=tuple(fault.code for fault in found),
+        reasons=(*(fault.reason for fault in found), scope),
+        advice=tuple(fault.advice for fault in found),
+        spectrum=spectrum,
+        stray_hz=(),
+        polynomial=None,
+        kk_residual=None,
+        residuals=None,
     )
 
 
@@ -128,6 +156,8 @@ def _examine(
 
 def _coverage_faults(frequency_hz: FloatArray) -> list[Fault]:
     distinct = np.unique(frequency_hz)
+    if len(distinct) == 1:
+        return [faults.lone_point()]
     if len(distinct) < _FEWEST_POINTS:
         return [faults.too_few_points(len(distinct), _FEWEST_POINTS)]
     if distinct[-1] / _NARROWEST_BAND < distinct[0]:

@@ -50,7 +50,7 @@ def _check_lone_row(
 ) -> None:
     """An id that is mistyped, or not repeated, would cut one row off from its sweep."""
     label = labels[row]
-    if label.ids.sweep_number:
+    if label.ids.sweep_number or label.conditions.get("resistance_only"):
         return
     for other in (row - 1, row + 1):
         if not 0 <= other < len(labels) or contradiction(

@@ -26,7 +26,7 @@ class Ids(NamedTuple):
     sweep_number: str | None  # keeps apart sweeps that the other two do not
 
 
-_FLAGS = ("simulated", "soh_extrapolated")
+_FLAGS = ("simulated", "resistance_only", "soh_extrapolated")
 LABELS = (*Ids._fields, *RANGES, "measured_at", *_FLAGS, "table_version")
 
 

@@ -125,6 +125,8 @@ def _check_readable(spectra: Sequence[Spectrum], path: str | Path) -> None:
 def _labels(spectra: Sequence[Spectrum]) -> list[dict[str, str]]:
     used = [name for name in _OPTIONAL if any(getattr(it, name) is not None for it in spectra)]
     names = [*_ALWAYS, *used]
+    if any(spectrum.resistance_only for spectrum in spectra):
+        names = [*names, "resistance_only"]
     labels = [{name: _cell(getattr(spectrum, name)) for name in names} for spectrum in spectra]
     for name in PERCENTAGES:
         if looks_like_fraction(max(getattr(spectrum, name) or 0 for spectrum in spectra)):

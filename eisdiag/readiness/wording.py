@@ -7,6 +7,7 @@ from eisdiag.language import _, localised
 from eisdiag.readiness.charge import whole_percent
 from eisdiag.readiness.findings import Verdict
 from eisdiag.readiness.verdict import Diagnosis
+from eisdiag.spectrum import Spectrum
 
 
 def verdict_word(verdict: Verdict) -> str:
@@ -63,3 +64,8 @@ def figures(diagnosis: Diagnosis) -> list[tuple[str, str]]:
         days = _("recharge in about {:.0f} days")
         rows.append((_("Parked"), days.format(math.floor(diagnosis.standby_days))))
     return rows
+
+
+def resistance_only_note(spectrum: Spectrum) -> str:
+    """Stands where a sweep would have its band or its curve."""
+    return _("Resistance at {hertz:g} Hz only, no spectrum").format(hertz=spectrum.band_hz[1])

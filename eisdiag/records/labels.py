@@ -95,7 +95,7 @@ def _unlabelled(db: Database, battery_type: str | None, battery_id: str | None) 
 
 
 def for_training(db: Database, battery_type: str | None) -> list[Spectrum]:
-    spectra = single_blocks(db, battery_type)
+    spectra = [it for it in single_blocks(db, battery_type) if not it.resistance_only]
     real = [spectrum for spectrum in spectra if not spectrum.simulated]
     return real if any(spectrum.soh_percent is not None for spectrum in real) else spectra
 

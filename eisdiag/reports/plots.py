@@ -11,6 +11,7 @@ from reportlab.lib.units import inch
 from reportlab.platypus import Image
 
 from eisdiag.language import _, current_language, decimal
+from eisdiag.readiness.wording import resistance_only_note
 from eisdiag.records import Forecast, Trend
 from eisdiag.reports.figures import BLUE, GREY, RED, styled_figure
 from eisdiag.spectrum import Spectrum
@@ -28,7 +29,10 @@ def plots(whole: Spectrum, judged: Spectrum, trend: Trend, width: float, height:
     with styled_figure(width / inch, height / inch) as figure:
         shares = [1.3, *[1.0] * max(len(trends), 1)]
         first, *others = figure.subplots(1, len(shares), width_ratios=shares)
-        _nyquist(first, whole, judged)
+        if whole.resistance_only:
+            _single_reading(first, whole)
+        else:
+            _nyquist(first, whole, judged)
         for axes, (forecast, title, factor) in zip(others, trends, strict=False):
             _over_time(axes, forecast, factor)
             axes.set_title(title, size=8)
@@ -49,6 +53,14 @@ def plots(whole: Spectrum, judged: Spectrum, trend: Trend, width: float, height:
 
 def _tick(value: float, _place: float) -> str:
     return decimal(round(value, 9) + 0.0).replace("-", "−")  # adding zero drops the sign of -0
+
+
+def _single_reading(axes: Axes, spectrum: Spectrum) -> None:
+    """A point in a Nyquist plot would claim a reactance that was not measured."""
+    axes.set_axis_off()
+    reading = f"{decimal(1000 * float(spectrum.impedance_ohm[0].real), '.4g')} mΩ"
+    axes.text(0.5, 0.56, reading, ha="center", color=BLUE, size=16)
+    axes.text(0.5, 0.44, resistance_only_note(spectrum), ha="center", color=GREY, size=8)
 
 
 def _nyquist(axes: Axes, whole: Spectrum, judged: Spectrum) -> None:

@@ -152,7 +152,7 @@ def _quality(inspection: Inspection) -> list[QWidget]:
     warnings = [*report.reasons]
     if inspection.voided:
         warnings.insert(0, _("This measurement was voided."))
-    if report.polynomial is None:
+    if report.polynomial is None and not inspection.spectrum.resistance_only:
         warnings.append(_("Too few points for this polynomial. Choose a lower order."))
     return [
         w.label(grade[report.quality], "heading", wrap=True, name="quality"),
@@ -165,10 +165,12 @@ def _quality(inspection: Inspection) -> list[QWidget]:
 def _facts(inspection: Inspection) -> list[QWidget]:
     spectrum, report = inspection.spectrum, inspection.report
     fit, kk_residual = report.polynomial, report.kk_residual
+    swept = not spectrum.resistance_only
     facts = (
         (_("Measured points"), len(spectrum), "{}"),
         (_("Stray points"), None if kk_residual is None else len(report.stray_hz), "{}"),
-        (_("Band"), spectrum.band_hz, "{0[0]:.4g} – {0[1]:.5g} Hz"),
+        (_("Band"), spectrum.band_hz, "{0[0]:.4g} – {0[1]:.5g} Hz" if swept else "{0[0]:g} Hz"),
+        (_("Resistance"), None if swept else 1000 * spectrum.impedance_ohm[0].real, "{:.3f} mΩ"),
         (_("Polynomial's residuals"), fit and 100 * fit.relative_residual, "{:.2f} %"),
         (_("Kramers-Kronig residuals"), kk_residual and 100 * kk_residual, "{:.2f} %"),
         (_("Rest voltage"), spectrum.voltage_v, "{:.2f} V"),

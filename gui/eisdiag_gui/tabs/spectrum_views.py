@@ -4,10 +4,12 @@ from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
 from eisdiag.arrays import ComplexArray, FloatArray
 from eisdiag.language import _, decimal
+from eisdiag.readiness.wording import resistance_only_note
 from eisdiag_gui import theme
 from eisdiag_gui import widgets as w
 from eisdiag_gui.app import App
@@ -54,13 +56,25 @@ class Curves:
         fits = {"polynomial": _("Polynomial's residuals"), "kk": _("Kramers-Kronig residuals")}
         self._fit = w.Select(fits, on_change=lambda _fit: self._draw_residuals(), name="fit")
         stack = w.column((bode[0], 4), (bode[1], 4), (bode[2], 5), self._fit, gap=4)
-        self.widget: QWidget = w.card(w.row((self._nyquist, 3), (stack, 2)), margin=8)
+        self._plots = w.row((self._nyquist, 3), (stack, 2))
+        self._no_curve = w.label(role="heading", wrap=True, name="no-curve")
+        self._no_curve.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._no_curve.hide()
+        self.widget: QWidget = w.card((self._plots, 1), (self._no_curve, 1), margin=8)
 
     def show(self, inspection: Inspection) -> None:
         self._inspection = inspection
         for plot in (self._nyquist, self._modulus, self._phase):
             plot.clear()
-        for each, colour in zip(inspection.earlier, _OVERLAY_COLOURS, strict=False):
+        # A point in these plots would claim a reactance that was not measured.
+        no_curve = inspection.spectrum.resistance_only
+        self._no_curve.setText(resistance_only_note(inspection.spectrum) if no_curve else "")
+        self._no_curve.setVisible(no_curve)
+        self._plots.setVisible(not no_curve)
+        if no_curve:
+            return
+        sweeps = [each for each in inspection.earlier if not each.resistance_only]
+        for each, colour in zip(sweeps, _OVERLAY_COLOURS, strict=False):
             self._draw(each.frequency_hz, each.impedance_ohm, colour, legend_for(each), dashed=True)
         if fit := inspection.report.polynomial:
             grid_hz = np.geomspace(*fit.band_hz, FITTED_POINTS)
@@ -120,7 +134,11 @@ class Numbers:
         spectrum, fit = inspection.spectrum, inspection.report.polynomial
         ohms = spectrum.impedance_ohm[:MOST_ROWS]
         self._points.set_rows(
-            (decimal(hertz, ".5g"), *_milliohms(ohm), _("left out") if stray else "")
+            (
+                decimal(hertz, ".5g"),
+                *_milliohms(ohm, spectrum.resistance_only),
+                _("left out") if stray else "",
+            )
             for hertz, ohm, stray in zip(
                 spectrum.frequency_hz, ohms, inspection.stray, strict=False
             )
@@ -144,5 +162,5 @@ def misfit(inspection: Inspection) -> ComplexArray | None:
     return np.asarray(error_ohm / np.maximum(np.abs(spectrum.impedance_ohm), 1e-12))
 
 
-def _milliohms(ohm: complex) -> tuple[str, str]:
-    return decimal(MILLI * ohm.real, ".5g"), decimal(MILLI * ohm.imag, ".5g")
+def _milliohms(ohm: complex, real_only: bool = False) -> tuple[str, str]:
+    return decimal(MILLI * ohm.real, ".5g"), "–" if real_only else decimal(MILLI * ohm.imag, ".5g")

@@ -142,7 +142,11 @@ class BayCard:
 
     def show_progress(self, bench: Bench) -> None:
         progress = bench.progress
-        if progress and self._place < len(progress.spectra):
+        if (
+            progress
+            and self._place < len(progress.spectra)
+            and not progress.spectra[self._place].resistance_only
+        ):
             self._draw(progress.spectra[self._place], _share_to_draw(progress))
         else:
             self._curve.setData([], [])
