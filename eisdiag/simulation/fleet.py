@@ -36,7 +36,7 @@ def simulate_fleet(
     ranks = (rng.permutation(batteries) + rng.random(batteries)) / batteries
     spectra = []
     for number, soh in enumerate(np.interp(ranks, *SOH_QUANTILES), start=1):
-        battery = _worn_battery(design, float(soh), rng)
+        battery = worn_battery(design, float(soh), rng)
         tested_ah = battery.capacity_ah * float(rng.normal(1, CAPACITY_TEST_ERROR))
         spectra += [
             replace(
@@ -51,7 +51,7 @@ def simulate_fleet(
     return spectra
 
 
-def _worn_battery(design: Design, soh: float, rng: np.random.Generator) -> Battery:
+def worn_battery(design: Design, soh: float, rng: np.random.Generator) -> Battery:
     """Its ageing explains its capacity only roughly: the rest leaves no mark on the spectrum."""
     unexplained = rng.normal(scale=0.025 + 0.06 * (1 - soh))
     ageing = _ageing_for(float(soh + unexplained), rng)
