@@ -123,7 +123,8 @@ def measure(
                 battery or [], fixture, setup, stated, judging, comment or "", not no_store,
                 save, output, as_json,
             )  # fmt: skip
-            return watching.watch(watch, order, settle, max_files)
+            watching.watch(watch, order, settle, max_files)
+            return
         if not (meter and port and battery) or max_files:
             raise BadParameter(_("Give either --meter, --port and --battery, or --watch."))
         excitation = Excitation(test.value, amplitude, offset, duration)

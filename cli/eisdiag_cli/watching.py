@@ -108,7 +108,8 @@ class _Taker:
     def take(self, arrival: Arrival) -> None:
         """A file that fails stays out of the ledger, so the next start tries it again."""
         if arrival.fault:
-            return self._fail(str(arrival.fault))
+            self._fail(str(arrival.fault))
+            return
         try:
             self._take(arrival)
         except (InputError, StorageError) as error:
@@ -127,7 +128,8 @@ class _Taker:
                 pairs = [pair for pair in pairs if not records.is_stored(pair[1].spectrum)]
         if not pairs:
             tell(_("{path}: holds nothing new.").format(path=arrival.path))
-            return self._ledger.note(arrival, [])
+            self._ledger.note(arrival, [])
+            return
         tell(_("Taking {path}.").format(path=arrival.path))
         spectra, entries = zip(*pairs, strict=True)
         ids = dict.fromkeys(filter(None, (each.spectrum.battery_id for each in entries)))

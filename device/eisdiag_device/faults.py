@@ -1,6 +1,6 @@
 """What can go wrong with a meter, each with its cure. The names are `MeterError.fault`."""
 
-from eisdiag.errors import MeterError
+from eisdiag.errors import InputError, MeterError
 from eisdiag.language import _
 
 
@@ -9,6 +9,15 @@ def meter_error(fault: str, channel: int | None = None, **details: object) -> Me
     if channel is not None:
         text = _("Channel {channel}: {text}").format(channel=channel, text=text)
     return MeterError(text, fault, channel)
+
+
+def no_standard(why: str) -> InputError:
+    """For a driver that is asked for `Excitation.standard` and cannot serve it."""
+    message = _(
+        "This meter cannot measure a short or a resistor: {why}. If you have a spectrum of the "
+        "standard on these leads, give its export (--file)."
+    )
+    return InputError(message.format(why=why))
 
 
 def _port_faults() -> dict[str, str]:

@@ -27,7 +27,7 @@ class Ids(NamedTuple):
 
 
 _FLAGS = ("simulated", "resistance_only", "soh_extrapolated")
-LABELS = (*Ids._fields, *RANGES, "measured_at", *_FLAGS, "table_version")
+LABELS = (*Ids._fields, *RANGES, "measured_at", *_FLAGS, "calibration", "table_version")
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,7 +63,7 @@ def parse_labels(table: Table, lines: Mapping[tuple[str, ...], int]) -> dict[int
 
 
 def _parse(heading: str, cell: str, mark: str, day_first: bool | None) -> object:
-    if heading in Ids._fields:
+    if heading in (*Ids._fields, "calibration"):
         return unprotect(cell)
     if heading == "measured_at":
         return parse_time(cell, day_first)

@@ -24,7 +24,7 @@ _MISLEADING = {
     *(".pdf", ".doc", ".docx", ".odt", ".rtf", ".htm", ".html", ".xml", ".json", ".toml"),
     *(".png", ".jpg", ".jpeg", ".svg", ".zip", ".gz", ".db", ".sqlite", ".sqlite3"),
 }
-_OPTIONAL = ("voltage_drift_v_per_min", "soh_extrapolated")
+_OPTIONAL = ("voltage_drift_v_per_min", "calibration", "soh_extrapolated")
 _ALWAYS = (
     "battery_id",
     "measurement_id",

@@ -12,7 +12,7 @@ from eisdiag.errors import InputError, MeterError, StoppedError
 from eisdiag.language import _
 from eisdiag.meter import Excitation, MeterInfo, Progress
 from eisdiag.spectrum import Spectrum
-from eisdiag_device.faults import meter_error
+from eisdiag_device.faults import meter_error, no_standard
 from eisdiag_device.link import Link
 from eisdiag_device.meters import readings
 from eisdiag_device.meters.ad5941_sweeps import Sweeps
@@ -74,6 +74,8 @@ class Ad5941Meter:
     ) -> list[Spectrum]:
         """The firmware's one sweep, whichever test is asked for. It has no voltage."""
         readings.require_one_channel(channels)
+        if excitation.standard:
+            raise no_standard(_("it reads no voltage, so it cannot tell one from a battery"))
         if excitation != Excitation(excitation.test):
             message = _("This meter's firmware fixes amplitude, offset and duration. Give none.")
             raise InputError(message)

@@ -7,7 +7,7 @@ from threading import Event
 
 import numpy as np
 
-from eisdiag.errors import InputError, MeterError, StoppedError
+from eisdiag.errors import MeterError, StoppedError
 from eisdiag.language import _
 from eisdiag.meter import Excitation, MeterInfo, Progress
 from eisdiag.spectrum import Spectrum
@@ -17,7 +17,7 @@ from eisdiag_device.board.multisine import FAST, SLOW, waveform
 from eisdiag_device.board.plan import Run, plan_runs
 from eisdiag_device.board.protocol import Identity, Kind
 from eisdiag_device.board.recording import Recording
-from eisdiag_device.faults import meter_error
+from eisdiag_device.faults import meter_error, no_standard
 from eisdiag_device.link import Link
 from eisdiag_device.meters.driver import Driver
 
@@ -52,12 +52,7 @@ class BoardMeter:
     ) -> list[Spectrum]:
         """One spectrum for each of the first `channels`, lowest frequency first."""
         if excitation.standard:
-            raise InputError(
-                _(
-                    "The board cannot measure a short or a resistor: it takes 0 V for an open "
-                    "lead. Measure the leads with another instrument, and give its export (--file)."
-                )
-            )
+            raise no_standard(_("it takes 0 V for an open lead"))
         try:
             # Clears what a failed measurement left behind, and notices an exchanged board.
             self._identity = self._connection.greet()

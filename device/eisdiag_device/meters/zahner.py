@@ -9,7 +9,7 @@ from eisdiag.errors import MeterError, StoppedError
 from eisdiag.language import _
 from eisdiag.meter import Excitation, MeterInfo, Progress
 from eisdiag.spectrum import Spectrum
-from eisdiag_device.faults import meter_error
+from eisdiag_device.faults import meter_error, no_standard
 from eisdiag_device.meters import readings
 from eisdiag_device.meters.driver import Driver, MeterOptions
 from eisdiag_device.meters.readings import Pair
@@ -61,6 +61,8 @@ class ZahnerMeter:
         stop: Event | None = None,
     ) -> list[Spectrum]:
         readings.require_one_channel(channels)
+        if excitation.standard:
+            raise no_standard(_("its load draws the test current from the battery"))
         sweep = plan_sweep(excitation, self._unit)
         try:
             self._take_over()
