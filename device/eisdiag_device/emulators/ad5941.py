@@ -30,7 +30,7 @@ class Ad5941Emulator:
 
     @property
     def output_on(self) -> bool:
-        """Nothing that a host switched on or could switch off: the sweep runs while it has power."""
+        """Nothing that a host could switch off: the sweep runs as long as the board has power."""
         return False
 
     def reset(self) -> None:

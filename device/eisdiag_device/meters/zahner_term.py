@@ -27,8 +27,6 @@ _READINGS = {
     "POTENTIAL": re.compile(f"potential={_NUMBER}V?"),
     "CURRENT": re.compile(f"current={_NUMBER}A?"),
 }
-# The replies to POTENTIAL and CURRENT in a row, up to the second one's payload.
-_MARK = re.compile(rb"potential=[^\0]*\0\x02current=")
 
 
 def frame(kind: int, payload: bytes) -> bytes:
@@ -84,7 +82,7 @@ class Term:
         self.send("POTENTIAL")
         self.send("CURRENT")
         deadline_s, seen = max(self._deadline_s(REPLY_S), self._busy_until_s), bytearray()
-        while not (seen.endswith(b"current=") and _MARK.search(seen[-256:])):
+        while not (seen.endswith(b"\x02current=") and b"\x02potential=" in seen):
             seen += self._take(1, deadline_s)
             if len(seen) > LONGEST_BACKLOG_BYTES:
                 raise meter_error("protocol")
