@@ -32,6 +32,8 @@ def group(
             _check_lone_row(table, labels, rows[0], by_ids, frequency_hz, lines)
         if ids.measurement_id or ids.sweep_number:
             parts = [_whole_sweep(table, labels, rows, lines)]
+        elif all(labels[row].conditions.get("resistance_only") for row in rows):
+            parts = [Sweep(ids, dict(labels[row].conditions), [row]) for row in rows]
         else:
             parts = _unnamed_sweeps(labels, rows, frequency_hz)
         for sweep in parts:

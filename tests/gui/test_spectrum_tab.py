@@ -138,3 +138,18 @@ def test_it_fits_and_works_from_the_keyboard(open_window, home, language):
         choose(gui, "view", view)
         gui.screenshot(f"spectrum-{view}-{language}")
         assert gui.clipped() == []
+
+
+def test_a_one_frequency_reading_gets_no_curve(gui, home):
+    point = replace(measured(6), frequency_hz=[1000], impedance_ohm=[0.0041], resistance_only=True)
+    numbers = store(home, measured(2), point, measured(8))
+    gui.app.open_measurement(numbers[1])
+    gui.settle()
+    gui.screenshot("one-frequency")
+    assert "Resistance at 1000 Hz only" in gui.text
+    assert "4.100 mΩ" in gui.text
+    assert not gui.find("no-curve").isHidden()
+    gui.app.open_measurement(numbers[2])
+    gui.settle()
+    assert "1000 Hz only" not in gui.text
+    assert len(curves(gui)["Measured points"][0]) == 27

@@ -104,7 +104,7 @@ class HiokiMeter(ABC):
             spectrum = self._run(excitation, report)
             self._require_same_settings()
         except MeterError as error:
-            if error.fault in ("silence", "checksum") and self._has_restarted():
+            if error.fault in ("silence", "checksum", "refused") and self._has_restarted():
                 raise meter_error("reset") from error
             raise
         finally:
