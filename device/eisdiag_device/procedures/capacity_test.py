@@ -6,23 +6,34 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from eisdiag.errors import EisdiagError, InputError
 from eisdiag.formats.writing import write_rows
 from eisdiag.language import _
 from eisdiag.records import CapacityTest, Records
+from eisdiag_device.bench.instruments import Rating
 from eisdiag_device.procedures import phases
 from eisdiag_device.procedures.limits import HIGHEST_CHARGE_V, Limits
+from eisdiag_device.procedures.log import Row
 from eisdiag_device.procedures.phases import Outcome, Phase
 from eisdiag_device.procedures.runner import Runner
 
 TABLE_NAME = "capacity-test.csv"
 REFERENCE_RATE = 0.5
 TWENTY_HOUR_RATE = 0.05
+TWENTY_HOUR: dict[str, Any] = {
+    "tapered": False,
+    "discharge_rate": TWENTY_HOUR_RATE,
+    "charge_rate": 0.1,
+    "rest_s": 3600.0,
+}
 ROOM_C = 20.0
 ROOM_SPREAD_K = 7.5
 MOST_UNSURE = 0.005  # of the capacity
 LONGEST_PAUSE_S = 3600.0  # a battery recovers in a pause, and then gives more
+CLEARLY_DRAWN = 0.3  # of the nominal capacity: no battery then rests above FULL_V
+FULL_V = 12.8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +77,9 @@ class CapacityPlan:
             "recharge": charge,
         }
 
+    def check_ratings(self, supply: Rating, load: Rating) -> None:
+        phases.check_ratings(self.steps().values(), supply, load, self.nominal_ah)
+
     def procedure(self, temperature_c: float = ROOM_C) -> str:
         """Labels are comparable where the text before the semicolon is the same."""
         text = f"{self.discharge_rate:g} C to {phases.EMPTY_V:g} V"
@@ -108,7 +122,7 @@ def run_capacity_test(
 ) -> CapacityResult:
     """`store` is repeated if a crash follows it at once, so it must bear that."""
     steps, bench = plan.steps(), runner.bench
-    phases.check_ratings(steps.values(), bench.supply.rating, bench.load.rating, plan.nominal_ah)
+    plan.check_ratings(bench.supply.rating, bench.load.rating)
     for attempt in count(1):
         if discharged := _attempt(runner, plan, f"{prefix}{attempt}/", tell):
             break
@@ -144,14 +158,9 @@ def _attempt(
     journal, steps, key = runner.journal, plan.steps(), f"{prefix}discharge"
     if f"{prefix}spoilt" in journal:
         return None
-    runner.run(f"{prefix}charge", steps["charge"])
+    charged = runner.run(f"{prefix}charge", steps["charge"])
     rested = runner.run(f"{prefix}rest", steps["rest"])
-    doubt = ""
-    if key not in journal:
-        begun = runner.standing(key)
-        idle_s = abs((runner.bench.clock.now() - rested.ended_at).total_seconds())
-        pause_s = rested.paused_s + (begun.paused_s if begun else idle_s)
-        doubt = _doubt(begun.unsure_ah if begun else 0, plan.nominal_ah, pause_s)
+    doubt = "" if key in journal else _doubt_so_far(runner, key, plan.nominal_ah, charged, rested)
     if not doubt:
         discharged = runner.run(key, steps["discharge"])
         doubt = _doubt(discharged.unsure_ah, discharged.charge_ah, 0)
@@ -160,6 +169,18 @@ def _attempt(
     journal.put(f"{prefix}spoilt", doubt)
     tell(_("{doubt} The battery is charged and the test repeated.").format(doubt=doubt))
     return None
+
+
+def _doubt_so_far(
+    runner: Runner, key: str, nominal_ah: float, charged: Outcome, rested: Outcome
+) -> str:
+    """Asked before the discharge goes on, to spare the battery one that cannot count."""
+    begun = runner.standing(key) or Row(step=key, time_s=0)
+    since_s = (runner.bench.clock.now() - charged.ended_at).total_seconds()
+    idle_s = abs(since_s - rested.seconds - begun.step_s)
+    if begun.step_ah > CLEARLY_DRAWN * nominal_ah and runner.sample().voltage_v > FULL_V:
+        return _("The battery was charged or exchanged during the interruption.")
+    return _doubt(begun.unsure_ah, nominal_ah, max(idle_s, begun.paused_s))
 
 
 def _doubt(unsure_ah: float, capacity_ah: float, pause_s: float) -> str:

@@ -47,19 +47,24 @@ def damaged(path: Path, line: int) -> InputError:
     return InputError(message.format(path=path, line=line))
 
 
+def read_entries(path: Path) -> dict[str, Any]:
+    entries = {}
+    for number, line in enumerate(whole_lines(path), 1):
+        try:
+            entry = json.loads(line)
+            entries[entry["key"]] = entry["value"]
+        except (ValueError, KeyError, TypeError) as error:
+            raise damaged(path, number) from error
+    return entries
+
+
 class Journal:
     """Values by key, only ever added to. A run resumes by doing what has no entry yet."""
 
     def __init__(self, folder: Path, settings: Mapping[str, Any]) -> None:
         self.folder = folder
         self._path = folder / FILE_NAME
-        self._entries: dict[str, Any] = {}
-        for number, line in enumerate(whole_lines(self._path), 1):
-            try:
-                entry = json.loads(line)
-                self._entries[entry["key"]] = entry["value"]
-            except (ValueError, KeyError, TypeError) as error:
-                raise damaged(self._path, number) from error
+        self._entries = read_entries(self._path)
         self.resumed = bool(self._entries)
         if self.once("format", FORMAT) != FORMAT:
             message = _("{path}: was written by a newer eisdiag. Update this one.")

@@ -1,39 +1,52 @@
 """The frame around every unattended run: one at a time, and everything off before and after."""
 
+import hashlib
 import signal
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from filelock import FileLock, Timeout
+
 from eisdiag.errors import EisdiagError, InputError, MeterError
+from eisdiag.home import home_folder
 from eisdiag.language import _
 from eisdiag_device.procedures.journal import Journal, file_faults
 from eisdiag_device.procedures.runner import Runner
 
 if TYPE_CHECKING:
-    from eisdiag_device.bench import Bench
+    from eisdiag_device.bench import Bench, BenchDescription
 
 STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
+def claimed(folder: Path) -> AbstractContextManager[None]:
+    """Take this before opening the bench, which would switch off the run that is under way."""
+    message = _("{folder} is in use by another run. Wait for its end, or stop it.")
+    return _locked(folder / ".lock", message.format(folder=folder))
+
+
+def claimed_bench(description: "BenchDescription") -> AbstractContextManager[None]:
+    """Keeps a run in another folder off the same supply. An emulated bench is nobody else's."""
+    if description.emulated:
+        return nullcontext()
+    name = hashlib.sha256(description.supply.port.casefold().encode()).hexdigest()[:16]
+    message = _("The bench is in use by another run. Wait for its end, or stop it.")
+    return _locked(home_folder() / "locks" / name, message)
+
+
 @contextmanager
-def claimed(folder: Path) -> Iterator[None]:
-    """Take this before opening the bench, which would switch off the run that is under way.
-
-    The system frees the claim when its process ends, however that happens.
-    """
-    from filelock import FileLock, Timeout
-
-    lock = FileLock(folder / ".lock", blocking=False)
-    with file_faults(folder):
-        folder.mkdir(parents=True, exist_ok=True)
+def _locked(path: Path, refusal: str) -> Iterator[None]:
+    """The system frees the lock when its process ends, however that happens."""
+    lock = FileLock(path, blocking=False)
+    with file_faults(path.parent):
+        path.parent.mkdir(parents=True, exist_ok=True)
         try:
             lock.acquire()
         except Timeout:
-            message = _("{folder} is in use by another run. Wait for its end, or stop it.")
-            raise InputError(message.format(folder=folder)) from None
+            raise InputError(refusal) from None
     try:
         yield
     finally:
@@ -75,6 +88,7 @@ def running(
         try:
             bench.switch_off_all()
         except EisdiagError as error:
-            raise MeterError(f"{cause}\n{error}".strip(), "left-on") from cause
+            lines = dict.fromkeys(f"{cause}\n{error}".strip().splitlines())
+            raise MeterError("\n".join(lines), "left-on") from cause
         raise
     bench.switch_off_all()
