@@ -58,7 +58,7 @@ def _tick(value: float, _place: float) -> str:
 def _single_reading(axes: Axes, spectrum: Spectrum) -> None:
     """A point in a Nyquist plot would claim a reactance that was not measured."""
     axes.set_axis_off()
-    reading = f"{decimal(1000 * float(spectrum.impedance_ohm[0].real), '.4g')} mΩ"
+    reading = f"{decimal(1000 * float(spectrum.impedance_ohm[0].real), '.2f')} mΩ"
     axes.text(0.5, 0.56, reading, ha="center", color=BLUE, size=16)
     axes.text(0.5, 0.44, resistance_only_note(spectrum), ha="center", color=GREY, size=8)
 
