@@ -2,13 +2,14 @@
 
 import typer
 
-from eisdiag_cli import lab_capacity, lab_labels
+from eisdiag_cli import lab_bench, lab_capacity, lab_labels
 
 app = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
     help="Capacity tests, campaigns and labels: the data that models learn from.",
 )
+app.command()(lab_bench.bench)
 app.command()(lab_capacity.capacity_test)
 app.command()(lab_labels.label)
 app.command()(lab_capacity.off)

@@ -11,7 +11,8 @@ QUERY_PAUSE_S, SETTING_PAUSE_S = 0.2, 0.5
 class Espec(Session):
     role = "chamber"
     identity_query = "ROM?"
-    identity_pattern = r"^(?!OK:|NA:|OFF$|STANDBY$|CONSTANT$|RUN$)[A-Z]"  # the text is undocumented
+    # The firmware text is undocumented, so it is whatever no other command would answer.
+    identity_pattern = r"^(?!OK:|NA:|OFF$|STANDBY$|CONSTANT$|RUN$|[-\d.]+,).*[A-Z]"
     terminator = "\r\n"
     pause_s = QUERY_PAUSE_S
 

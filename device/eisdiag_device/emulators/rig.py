@@ -97,7 +97,7 @@ class Rig:
     def description(self) -> BenchDescription:
         """With the TCP ports on which the emulators are served from now on."""
         ports = {role: self._serve(role) for role in self.devices}
-        return self._at(ports | ({"meter": self._meter_port} if self._like.meter else {}))
+        return self._at(ports | ({"meter": self._meter_port} if self._like.meter else {}), False)
 
     def open(self, direct: bool = False, time_scale: float = 1.0) -> Bench:
         """Over TCP, or `direct` in this thread, which is many times faster.
@@ -107,7 +107,7 @@ class Rig:
         ports = {role: role for role in self.devices}
         if not direct:
             ports |= {r: getattr(self.description, r).port for r in self.devices if r != "probe"}
-        bench = assemble(self._at(ports), self.clock, self._connect, time_scale)
+        bench = assemble(self._at(ports, True), self.clock, self._connect, time_scale)
         return start(replace(bench, meter_opener=self._open_meter))
 
     def open_meter(self, direct: bool = False) -> Meter:
@@ -125,11 +125,11 @@ class Rig:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _at(self, ports: dict[str, str]) -> BenchDescription:
+    def _at(self, ports: dict[str, str], emulated: bool) -> BenchDescription:
         values = self._like.model_dump()
         for role, port in ports.items():
             values[role] |= {"port": port} | ({"driver": "lines"} if role == "probe" else {})
-        return BenchDescription.model_validate(values | {"emulated": "meter" not in ports})
+        return BenchDescription.model_validate(values | {"emulated": emulated})
 
     def _connect(self, port: str, baud_rate: int) -> ByteLink:
         if port not in self.devices:
@@ -151,8 +151,10 @@ class Rig:
         emulator = start_emulator(name, [self.battery], seed=self._seed)
         self._servers.enter_context(emulator)
 
+        meter: Any = emulator.device  # every meter's emulator has `hookups`
+
         def follow() -> None:
-            emulator.device.hookups[0] = Hookup(self.battery)
+            meter.hookups[0] = Hookup(self.battery)
 
         self.plant.watchers.append(follow)
         return emulator.port

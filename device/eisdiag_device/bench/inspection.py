@@ -1,0 +1,91 @@
+"""A look at every instrument of a bench, with no current flowing."""
+
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from importlib.resources import files
+
+from eisdiag.errors import EisdiagError, MeterError
+from eisdiag.language import _
+from eisdiag_device.bench.assembly import Bench
+from eisdiag_device.bench.instruments import Rating
+
+LEAST_BATTERY_V = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    instrument: str
+    identity: str | None = None
+    rating: Rating | None = None
+    voltage_v: float | None = None
+    temperature_c: float | None = None
+    simulated: bool = False
+    error: str | None = None
+
+
+def example_bench() -> str:
+    return files("eisdiag_device.bench").joinpath("example.toml").read_text(encoding="utf-8")
+
+
+def inspect_bench(bench: Bench) -> list[Finding]:
+    """One finding for each instrument of the file. A fault in one hides no other."""
+    looks = {"supply": _supply, "load": _load, "chamber": _chamber, "probe": _probe, "meter": _meter}
+    present = (role for role in looks if getattr(bench.description, role))
+    return [_tried(role, looks[role], bench) for role in present]
+
+
+def _tried(role: str, look: Callable[[Bench], Finding], bench: Bench) -> Finding:
+    try:
+        return look(bench)
+    except EisdiagError as error:
+        return Finding(instrument=role, error=str(error), simulated=bench.simulated)
+
+
+def _supply(bench: Bench) -> Finding:
+    supply = bench.supply
+    supply.read()
+    return Finding(
+        instrument="supply",
+        identity=supply.identity,
+        rating=supply.rating,
+        simulated=supply.simulated,
+    )
+
+
+def _load(bench: Bench) -> Finding:
+    load, voltage_v = bench.load, bench.load.read().voltage_v
+    message = _("The load sees {voltage:.2f} V. Check the battery's polarity, leads and fuse.")
+    sound = LEAST_BATTERY_V <= voltage_v <= load.rating.voltage_v
+    return Finding(
+        instrument="load",
+        identity=load.identity,
+        rating=load.rating,
+        voltage_v=voltage_v,
+        simulated=load.simulated,
+        error=None if sound else message.format(voltage=voltage_v),
+    )
+
+
+def _chamber(bench: Bench) -> Finding:
+    assert bench.chamber
+    return Finding(
+        instrument="chamber",
+        identity=bench.chamber.identity,
+        temperature_c=bench.chamber.temperature_c(),
+        simulated=bench.chamber.simulated,
+    )
+
+
+def _probe(bench: Bench) -> Finding:
+    assert bench.probe
+    temperature_c = bench.probe.temperature_c()
+    return Finding(instrument="probe", temperature_c=temperature_c, simulated=bench.simulated)
+
+
+def _meter(bench: Bench) -> Finding:
+    battery_v = None
+    with suppress(MeterError):  # the load's own finding says why
+        battery_v = bench.load.read().voltage_v
+    with closing(bench.open_meter(battery_v)) as meter:
+        return Finding(instrument="meter", identity=meter.info.model, simulated=meter.info.simulated)
