@@ -149,9 +149,12 @@ class Runner:
     def _advanced(self, row: Row, sample: Sample, phase: Phase) -> Row:
         time_s = (sample.at - self.started_at).total_seconds()
         seconds = max(time_s - row.time_s, 0)
-        # A load's current steps right after a sample; a supply's glides between two.
+        # A load's current steps right after a sample; a supply's glides between two, and so
+        # does that of a load that has met its own cut-off.
+        set_a = self._circuit.set_a
+        cut_off = sample.current_a < 0.9 * set_a and sample.voltage_v <= phase.voltage_v
         mean_a = {
-            "discharge": sample.current_a,
+            "discharge": (sample.current_a + set_a) / 2 if cut_off else sample.current_a,
             "charge": -(sample.current_a + (row.current_a or sample.current_a)) / 2,
             "rest": 0.0,
         }[phase.kind]
@@ -162,7 +165,7 @@ class Runner:
             current_a=sample.current_a,
             voltage_v=sample.voltage_v,
             temperature_c=sample.temperature_c,
-            set_a=self._circuit.set_a,
+            set_a=set_a,
             step_ah=row.step_ah + max(mean_a, 0) * seconds / 3600,
             step_s=row.step_s + seconds,
             step_mean_c=row.step_mean_c + share * (sample.temperature_c - row.step_mean_c),

@@ -9,6 +9,9 @@ from eisdiag_device.procedures.log import Row
 from eisdiag_device.procedures.phases import Phase
 
 SHORTEST_SAMPLE_S = 1.0
+CLOSE_SAMPLE_S = 5.0
+NEAR_END_V = 1.2
+SHARE_PER_SAMPLE, SHARE_PER_SAMPLE_NEAR_END = 0.02, 0.003  # of the discharge so far
 TAPER = 0.85  # of the current, each time a discharge touches its end voltage
 AT_CHARGE_VOLTAGE_V = 0.2
 SETTLED_K = 2.0
@@ -52,6 +55,11 @@ def time_left_s(phase: Phase, before: Row, row: Row) -> float:
         # Aimed a little below the end voltage, or it would be approached for ever.
         margin_v = row.voltage_v - phase.voltage_v + 0.05
         left_s = min(left_s, 0.4 * margin_v / fall_v * (row.time_s - before.time_s))
+    if phase.kind == "discharge" and phase.amount_ah is None:
+        # A worn battery's voltage collapses early, and with little warning.
+        near_end = row.voltage_v < phase.voltage_v + NEAR_END_V
+        share = SHARE_PER_SAMPLE_NEAR_END if near_end else SHARE_PER_SAMPLE
+        left_s = min(left_s, max(CLOSE_SAMPLE_S, share * row.step_s))
     return max(left_s, SHORTEST_SAMPLE_S)
 
 
