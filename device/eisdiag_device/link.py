@@ -1,8 +1,10 @@
 """A serial or TCP link whose every failure is a MeterError and whose every call returns soon."""
 
 import errno
+import select
 import socket
 import sys
+import time
 from contextlib import suppress
 
 import serial
@@ -13,6 +15,7 @@ from eisdiag_device.faults import meter_error
 READ_TIMEOUT_S = 0.02
 WRITE_TIMEOUT_S = 2.0
 RECEIVE_BUFFER_BYTES = 1 << 20
+RECEIVE_CHUNK_BYTES = 1 << 14
 
 
 class Link:
@@ -37,6 +40,7 @@ class Link:
             self._serial.set_buffer_size(RECEIVE_BUFFER_BYTES)  # 4 kB would overflow in 30 ms
         # pyserial has no public way to the socket behind a socket:// port.
         self._socket: socket.socket | None = None
+        self._received = bytearray()
         if port.lower().startswith("socket://"):
             self._socket = getattr(self._serial, "_socket", None)
         if self._socket:
@@ -47,9 +51,22 @@ class Link:
     def read(self, size: int) -> bytes:
         """`size` bytes, or as many as have come after a short wait."""
         try:
-            return self._serial.read(size)
-        except OSError as error:
+            return self._receive(self._socket, size) if self._socket else self._serial.read(size)
+        except (OSError, ValueError) as error:  # select refuses a closed socket with a ValueError
             raise meter_error("disconnected", port=self.port) from error
+
+    def _receive(self, source: socket.socket, size: int) -> bytes:
+        """Buffered: through pyserial, a line read byte by byte costs two system calls a byte."""
+        deadline_s = time.monotonic() + READ_TIMEOUT_S
+        while len(self._received) < size:
+            if not select.select([source], [], [], max(deadline_s - time.monotonic(), 0))[0]:
+                break
+            if not (data := source.recv(RECEIVE_CHUNK_BYTES)):
+                raise ConnectionResetError
+            self._received += data
+        data = bytes(self._received[:size])
+        del self._received[:size]
+        return data
 
     def write(self, data: bytes) -> None:
         try:

@@ -39,7 +39,7 @@ def meter_names() -> list[str]:
 
 
 def find_driver(name: str) -> Driver:
-    drivers = _drivers()
+    drivers = _built_in() if name in _DRIVERS else _drivers()  # the search reads every package
     if name not in drivers:
         message = _("There is no meter called {name}. Choose one of: {names}.")
         raise InputError(message.format(name=name, names=", ".join(sorted(drivers))))
@@ -91,4 +91,8 @@ def open_meter(
 
 def _drivers() -> dict[str, EntryPoint]:
     added = {entry.name: entry for entry in entry_points(group=_GROUP)}
-    return added | {name: EntryPoint(name, target, _GROUP) for name, target in _DRIVERS.items()}
+    return added | _built_in()
+
+
+def _built_in() -> dict[str, EntryPoint]:
+    return {name: EntryPoint(name, target, _GROUP) for name, target in _DRIVERS.items()}
