@@ -67,6 +67,10 @@ class FaultyDevice:
         self._held = self._previous = b""
         getattr(self.device, "connected", lambda: None)()
 
+    def strike_in(self, replies: int) -> None:
+        """Let only so many more sound replies pass."""
+        self._after = self.replies + replies
+
     def receive(self, data: bytes, now_s: float) -> bytes:
         late, self._held = self._held, b""
         return late + self._pass_on(self.device.receive(data, now_s))
