@@ -34,9 +34,13 @@ def bench(
     with open_bench(file) as opened:
         findings = [] if off else inspect_bench(opened)
     if as_json:
-        print_json(map(asdict, findings) if findings else [{"off": True, "simulated": opened.simulated}])
+        print_json(
+            map(asdict, findings) if findings else [{"off": True, "simulated": opened.simulated}]
+        )
     elif findings:
-        print_table([_("Instrument"), _("Identity"), _("Rating"), _("Reading")], map(_row, findings))
+        print_table(
+            [_("Instrument"), _("Identity"), _("Rating"), _("Reading")], map(_row, findings)
+        )
     if opened.description.emulated:
         tell(_("SIMULATED: the file says emulated = true, so no real instrument was reached."))
     elif opened.simulated:

@@ -30,7 +30,13 @@ def example_bench() -> str:
 
 def inspect_bench(bench: Bench) -> list[Finding]:
     """One finding for each instrument of the file. A fault in one hides no other."""
-    looks = {"supply": _supply, "load": _load, "chamber": _chamber, "probe": _probe, "meter": _meter}
+    looks = {
+        "supply": _supply,
+        "load": _load,
+        "chamber": _chamber,
+        "probe": _probe,
+        "meter": _meter,
+    }
     present = (role for role in looks if getattr(bench.description, role))
     return [_tried(role, looks[role], bench) for role in present]
 
@@ -88,4 +94,6 @@ def _meter(bench: Bench) -> Finding:
     with suppress(MeterError):  # the load's own finding says why
         battery_v = bench.load.read().voltage_v
     with closing(bench.open_meter(battery_v)) as meter:
-        return Finding(instrument="meter", identity=meter.info.model, simulated=meter.info.simulated)
+        return Finding(
+            instrument="meter", identity=meter.info.model, simulated=meter.info.simulated
+        )

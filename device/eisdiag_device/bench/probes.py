@@ -21,6 +21,8 @@ _READING = re.compile(r"([+-]?\d+(?:[.,]\d+)?)\s*(?:\W{0,2}C)?", re.IGNORECASE)
 
 
 class _Probe:
+    _between_s = 0.0
+
     def __init__(self, table: ProbeTable, connect: Connect, time_scale: float = 1.0) -> None:
         self._table, self._connect, self._time_scale = table, connect, time_scale
         self._last_c: float | None = None
@@ -28,7 +30,9 @@ class _Probe:
     def temperature_c(self) -> float:
         """A jump counts only once the next reading confirms it."""
         text = ""
-        for _reading in range(MOST_READINGS):
+        for reading in range(MOST_READINGS):
+            if reading:
+                time.sleep(self._between_s * self._time_scale)
             text = self._fresh_line().replace("\N{MINUS SIGN}", "-").strip()
             if (match := _READING.fullmatch(text)) is None:
                 continue
@@ -77,6 +81,8 @@ class LineProbe(_Probe):
 
 class FileProbe(_Probe):
     """Another program rewrites the file, or adds a line to it."""
+
+    _between_s = 0.1  # so that a half-written line does not confirm itself
 
     def _fresh_line(self) -> str:
         for _attempt in range(MOST_READINGS):

@@ -103,7 +103,7 @@ class SiglentSpd1000x(SupplySession):
 class KoradKa3005p(SupplySession):
     """Nothing ends a command or a reply: pauses and fixed lengths do."""
 
-    identity_pattern = r"KORAD ?KA3005P"
+    identity_pattern = r"KA3005P"
     terminator = ""
     models: ClassVar[Mapping[str, tuple[float, float, float]]] = {"KA3005P": (30, 5, 150)}
     on_command, off_command, state_query = "OUT1", "OUT0", "STATUS?"
