@@ -33,7 +33,7 @@ def corrected(spectrum: Spectrum, calibration: Calibration | None) -> Spectrum:
     factor = gain.at(frequency_hz) if gain else 1.0
     impedance_ohm = (spectrum.impedance_ohm - short.at(frequency_hz)) / factor
     if spectrum.resistance_only:
-        impedance_ohm = impedance_ohm.real + 0j
+        impedance_ohm.imag = 0
     error_ohm = spectrum.uncertainty_ohm
     if error_ohm is not None:
         of_gain_ohm = abs(impedance_ohm) * gain.uncertainty_at(frequency_hz) if gain else 0.0

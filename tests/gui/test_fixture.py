@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+
+from eisdiag.calibration import Calibrations, Place, with_short
+from eisdiag.records import Records
+from eisdiag.simulation import Battery
+from eisdiag.spectrum import Spectrum
+from eisdiag_device.emulators import start_emulator
+from eisdiag_device.emulators.standards import Leads, behind
+
+
+def test_the_window_corrects_by_the_chosen_fixture(open_window, home):
+    short = Spectrum(np.array([0.01, 2000]), np.full(2, 0.8e-3), simulated=True)
+    calibration = with_short(Place("board", "SIM-1", "clamps", simulated=True), short)
+    Calibrations(home).save(calibration)
+    with start_emulator("board", [behind(Leads(0.8e-3), Battery())]) as emulator:
+        gui = open_window(port=emulator.port, fixture="clamps")
+        gui.type("A", into="id-1")
+        gui.type("25", into="temperature")
+        gui.choose("charged", False)
+        gui.choose("parallel", 1)
+        gui.click("start")
+        gui.settle()
+    with Records(home) as records:
+        spectrum = records.measurement(1).spectrum
+    assert spectrum.calibration == calibration.label
+    error_ohm = spectrum.impedance_ohm - Battery().impedance(spectrum.frequency_hz)
+    assert np.median(error_ohm.real) == pytest.approx(0, abs=5e-5)
