@@ -4,7 +4,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -123,9 +122,9 @@ def run_capacity_test(
     """`store` is repeated if a crash follows it at once, so it must bear that."""
     steps, bench = plan.steps(), runner.bench
     plan.check_ratings(bench.supply.rating, bench.load.rating)
-    for attempt in count(1):
-        if discharged := _attempt(runner, plan, f"{prefix}{attempt}/", tell):
-            break
+    attempt = 1
+    while (discharged := _attempt(runner, plan, f"{prefix}{attempt}/", tell)) is None:
+        attempt += 1
     result = CapacityResult(
         battery_id=plan.battery_id.strip(),
         tested_at=discharged.ended_at,

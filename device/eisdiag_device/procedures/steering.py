@@ -10,6 +10,7 @@ from eisdiag_device.procedures.phases import Phase
 
 SHORTEST_SAMPLE_S = 1.0
 CLOSE_SAMPLE_S = 5.0
+LONGEST_SAMPLE_NEAR_END_S = 60.0
 NEAR_END_V = 1.2
 SHARE_PER_SAMPLE, SHARE_PER_SAMPLE_NEAR_END = 0.02, 0.003  # of the discharge so far
 TAPER = 0.85  # of the current, each time a discharge touches its end voltage
@@ -60,6 +61,7 @@ def time_left_s(phase: Phase, before: Row, row: Row) -> float:
         near_end = row.voltage_v < phase.voltage_v + NEAR_END_V
         share = SHARE_PER_SAMPLE_NEAR_END if near_end else SHARE_PER_SAMPLE
         left_s = min(left_s, max(CLOSE_SAMPLE_S, share * row.step_s))
+        left_s = min(left_s, LONGEST_SAMPLE_NEAR_END_S) if near_end else left_s
     return max(left_s, SHORTEST_SAMPLE_S)
 
 
