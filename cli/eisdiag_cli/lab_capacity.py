@@ -70,10 +70,10 @@ def capacity_test(
     with json_on_fault(as_json):
         description = read_bench(bench_file)
         if folder and not dry_run:
-            _switch_off_if_begun(description, folder)
+            switch_off_if_begun(description, folder)
         given: dict[str, Any] = {
             "battery_id": battery.strip(),
-            "nominal_ah": _nominal_ah(battery, nominal, battery_type),
+            "nominal_ah": rated_capacity_ah(battery, nominal, battery_type),
             "charge_rate": charge_rate,
             "discharge_rate": discharge_rate,
             "charge_v": charge_voltage,
@@ -101,7 +101,7 @@ def off(bench_file: BenchFile) -> None:
     tell(_("Everything is switched off."))
 
 
-def _switch_off_if_begun(description: "BenchDescription", folder: Path) -> None:
+def switch_off_if_begun(description: "BenchDescription", folder: Path) -> None:
     """After a crash current may still flow, so not even a mistyped option may come first."""
     from eisdiag_device.bench import switch_off_bench
     from eisdiag_device.procedures import journal, session
@@ -112,7 +112,7 @@ def _switch_off_if_begun(description: "BenchDescription", folder: Path) -> None:
                 switch_off_bench(description)
 
 
-def _nominal_ah(battery_id: str, nominal_ah: float | None, battery_type: str | None) -> float:
+def rated_capacity_ah(battery_id: str, nominal_ah: float | None, battery_type: str | None) -> float:
     from eisdiag.readiness import load_battery_type
 
     if nominal_ah is not None:
@@ -160,7 +160,7 @@ def _run(
         emulated = where_it_stood(folder, plan.nominal_ah) if description.emulated else {}
         with session.stop_on_signals() as stop, open_bench(description, **emulated) as bench:
             plan.check_ratings(bench.supply.rating, bench.load.rating)  # now the models are known
-            choices |= {"stop": stop, "progress": _Progress(bench.simulated)}
+            choices |= {"stop": stop, "progress": ProgressLines(bench.simulated)}
             with session.running(bench, folder, asdict(plan), **choices) as runner:
                 if "recharge" in runner.journal:
                     tell(_("This test has ended before. A new one needs a new --folder."))
@@ -171,7 +171,7 @@ def _run(
                 )
 
 
-class _Progress:
+class ProgressLines:
     """Plain lines, which suit a terminal and the log file of an unattended run alike."""
 
     def __init__(self, simulated: bool) -> None:

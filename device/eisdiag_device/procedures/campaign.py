@@ -3,87 +3,29 @@
 Resuming replays the plan against the journal, so every decision here rests on journal entries.
 """
 
-import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
-from typing import Any
 
-from eisdiag.errors import EisdiagError, InputError, MeterError
+from eisdiag.errors import EisdiagError, MeterError
 from eisdiag.language import _
 from eisdiag.meter import Excitation, Meter, Progress
 from eisdiag.spectrum import Spectrum
-from eisdiag_device.bench.instruments import Rating
+from eisdiag_device.meters.rating import refuse_above
 from eisdiag_device.procedures import phases
-from eisdiag_device.procedures.campaign_plan import Forecast, Schedule, Stop, forecast, plan_stops
+from eisdiag_device.procedures.campaign_order import Campaign
+from eisdiag_device.procedures.campaign_plan import Stop, plan_stops
 from eisdiag_device.procedures.campaign_spectra import SpectrumBook
-from eisdiag_device.procedures.limits import LimitError, Limits, charge_voltage_v
+from eisdiag_device.procedures.limits import LimitError
 from eisdiag_device.procedures.phases import Outcome, Phase
-from eisdiag_device.procedures.runner import SAMPLE_S, SETTLED_K, Runner
+from eisdiag_device.procedures.runner import SAMPLE_S, Runner
 
-REFERENCE_RATE = 0.1
 MOST_UNSURE_PERCENT = 1.0  # beyond this, a full charge starts the count afresh
 TRIES = 3
 
 OnStop = Callable[[Stop, int], None]  # a finished stop, and how many the plan has
-
-
-@dataclass(frozen=True, kw_only=True)
-class Campaign:
-    battery_id: str
-    nominal_ah: float
-    capacity_ah: float | None = None  # as measured
-    charge_rate: float = REFERENCE_RATE
-    discharge_rate: float = REFERENCE_RATE
-    schedule: Schedule = field(default_factory=Schedule)
-
-    def __post_init__(self) -> None:
-        if not self.battery_id.strip():
-            raise InputError(_("Give the battery an id."))
-        if not 0 < self.nominal_ah < math.inf:
-            raise InputError(_("The nominal capacity is a number of Ah above 0."))
-        if self.capacity_ah is not None and not 0.05 <= self.capacity_ah / self.nominal_ah <= 1.5:
-            message = _("{measured:g} Ah is not between 5 and 150 % of the nominal {nominal:g} Ah.")
-            raise InputError(message.format(measured=self.capacity_ah, nominal=self.nominal_ah))
-        self.phases()
-
-    @property
-    def full_ah(self) -> float:
-        """What 100 % of charge stands for."""
-        return self.capacity_ah or self.nominal_ah
-
-    @property
-    def highest_v(self) -> float:
-        """The charge voltage at the coldest temperature. The meter stays connected meanwhile."""
-        return charge_voltage_v(phases.CHARGE_V, min(self.schedule.temperatures_c) - SETTLED_K)
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        own = asdict(self)
-        return {"procedure": "campaign", **own.pop("schedule"), **own}
-
-    def phases(self) -> tuple[Phase, Phase]:
-        """A full charge and a full discharge. The steps are parts of them."""
-        return (
-            phases.charge(self.nominal_ah, self.charge_rate),
-            phases.discharge(self.nominal_ah, self.discharge_rate),
-        )
-
-    def forecast(self) -> Forecast:
-        charge, discharge = self.phases()
-        return forecast(self.schedule, self.full_ah, charge.current_a, discharge.current_a)
-
-    def check(self, supply: Rating, load: Rating, has_chamber: bool) -> None:
-        phases.check_ratings(self.phases(), supply, load, self.nominal_ah)
-        temperatures_c, limits = self.schedule.temperatures_c, Limits()
-        if not has_chamber and len(set(temperatures_c)) > 1:
-            raise InputError(_("The bench has no chamber. Give one --temperature: the room's."))
-        least_c, most_c = limits.least_c + SETTLED_K, limits.most_c - SETTLED_K
-        if not least_c <= min(temperatures_c) <= max(temperatures_c) <= most_c:
-            message = _("Choose temperatures between {least:g} and {most:g} °C.")
-            raise InputError(message.format(least=least_c, most=most_c))
 
 
 @dataclass(frozen=True)
@@ -101,12 +43,15 @@ def run_campaign(
 ) -> CampaignResult:
     """Get the runner from `session.running(bench, folder, campaign.settings)`."""
     bench = runner.bench
-    campaign.check(bench.supply.rating, bench.load.rating, bench.chamber is not None)
+    campaign.check(bench.description, runner.limits)
+    # What the instruments report may be less than the bench file says.
+    supply, load = bench.supply.rating, bench.load.rating
+    phases.check_ratings(campaign.phases(), supply, load, campaign.nominal_ah)
+    refuse_above(meter.info.driver, meter.info.voltage_range_v[1], "fixed", campaign.highest_v)
     walk, stops = _Walk(runner, meter, campaign), plan_stops(campaign.schedule)
     try:
         for stop in stops:
-            walk.visit(stop)
-            if on_stop:
+            if walk.visit(stop) and on_stop:
                 on_stop(stop, len(stops))
     except EisdiagError:
         with suppress(EisdiagError):
@@ -136,14 +81,15 @@ class _Walk:
         self.skipped = self.recounts = 0
         self.moved_ah = {"charge": 0.0, "discharge": 0.0, "rest": 0.0}
 
-    def visit(self, stop: Stop) -> None:
+    def visit(self, stop: Stop) -> bool:
+        """Whether it gave new spectra."""
         if self._is_out_of_reach(stop):
             self.skipped += 1
-            return
+            return False
         if stop.way == "start":
             self._run(stop, "soak", phases.rest(3600 * self._schedule.soak_h, settle=True))
         self._reach(stop)
-        self._run(stop, "rest", phases.rest(60 * self._schedule.rest_min, settle=True))
+        self._run(stop, "rest", phases.rest(3600 * self._schedule.rest_h, settle=True))
         measured = False
         for repeat in range(1, self._schedule.repeats + 1):
             key = f"{stop.number} spectrum {repeat}"
@@ -155,6 +101,7 @@ class _Walk:
                 measured = True
         if measured:
             self.book.refresh_table()
+        return measured
 
     def _is_out_of_reach(self, stop: Stop) -> bool:
         if stop.way == "down":
@@ -164,15 +111,15 @@ class _Walk:
 
     def _reach(self, stop: Stop) -> None:
         if stop.soc_percent == 100:
-            self._move(stop, "full", self._charge)
+            self._move(stop, "", self._charge)
             return
-        self._step(stop, "step", self._discharge if stop.way == "down" else self._charge)
+        self._step(stop, "", self._discharge if stop.way == "down" else self._charge)
         tries = count(1)
         while 100 * self._unsure_ah / self._campaign.full_ah > MOST_UNSURE_PERCENT:
-            name = f"recount {next(tries)}"
+            name = f"recount {next(tries)}/"
             self.recounts += 1
-            self._move(stop, f"{name} full", self._charge)
-            self._step(stop, f"{name} step", self._discharge)
+            self._move(stop, name, self._charge)
+            self._step(stop, name, self._discharge)
 
     def _step(self, stop: Stop, name: str, phase: Phase) -> None:
         """Aimed at the stop from the counted charge, so that overshoots do not add up."""
@@ -182,7 +129,7 @@ class _Walk:
             self._move(stop, name, replace(phase, amount_ah=amount_ah))
 
     def _move(self, stop: Stop, name: str, phase: Phase) -> None:
-        outcome = self._run(stop, name, phase)
+        outcome = self._run(stop, name + phase.kind, phase)
         self._ended = phase.kind if outcome.at_end else None
         self._out_ah += outcome.charge_ah if phase.kind == "discharge" else -outcome.charge_ah
         self._unsure_ah += outcome.unsure_ah
@@ -190,7 +137,7 @@ class _Walk:
             self._out_ah = self._unsure_ah = 0.0
 
     def _run(self, stop: Stop, name: str, phase: Phase) -> Outcome:
-        key = f"{stop.number} {name}"
+        key = f"{stop.number}/{name}"
         if key not in self._journal:
             self._soak_after_pause(stop)
         outcome = self._runner.run(key, replace(phase, chamber_c=stop.temperature_c))

@@ -24,7 +24,7 @@ class Schedule:
     least_step_percent: float = 0.2
     most_step_percent: float = 10.0
     repeats: int = 2
-    rest_min: float = 60.0
+    rest_h: float = 1.0
     soak_h: float = 8.0
     test: Literal["quick", "full"] = "quick"
     seed: int = 0
@@ -34,7 +34,7 @@ class Schedule:
         _require("--least-step", self.least_step_percent, 0.1, 100)
         _require("--most-step", self.most_step_percent, self.least_step_percent, 100)
         _require("--repeats", self.repeats, 1, 100)
-        _require("--rest", self.rest_min, 0, 2880)
+        _require("--rest", self.rest_h, 0, 72)
         _require("--soak", self.soak_h, 0, 72)
         _require(_("The number of temperatures"), len(self.temperatures_c), 1, 100)
         for temperature_c in self.temperatures_c:
@@ -89,7 +89,7 @@ def forecast(
     """For a battery that is full at the start and gives all that is asked of it."""
     stops, cycles = plan_stops(schedule), len(schedule.temperatures_c)
     moved_ah = cycles * capacity_ah * schedule.depth_percent / 100
-    stop_h = schedule.rest_min / 60 + schedule.repeats * SPECTRUM_S[schedule.test] / 3600
+    stop_h = schedule.rest_h + schedule.repeats * SPECTRUM_S[schedule.test] / 3600
     waiting_h = cycles * (schedule.soak_h + HOLD_H) + len(stops) * stop_h
     duration_h = waiting_h + moved_ah / charge_a + moved_ah / discharge_a
     return Forecast(len(stops) * schedule.repeats, duration_h, moved_ah, moved_ah)
