@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from eisdiag.calibration import Calibrations, Place, with_short
+from eisdiag.records import Battery as Known
 from eisdiag.records import Records
 from eisdiag.simulation import Battery
 from eisdiag.spectrum import Spectrum
@@ -13,6 +14,8 @@ def test_the_window_corrects_by_the_chosen_fixture(open_window, home):
     short = Spectrum(np.array([0.01, 2000]), np.full(2, 0.8e-3), simulated=True)
     calibration = with_short(Place("board", "SIM-1", "clamps", simulated=True), short)
     Calibrations(home).save(calibration)
+    with Records(home) as records:
+        records.save_battery(Known("A", "agm-12v-70ah"))
     with start_emulator("board", [behind(Leads(0.8e-3), Battery())]) as emulator:
         gui = open_window(port=emulator.port, fixture="clamps")
         gui.type("A", into="id-1")
@@ -21,6 +24,7 @@ def test_the_window_corrects_by_the_chosen_fixture(open_window, home):
         gui.choose("parallel", 1)
         gui.click("start")
         gui.settle()
+        assert "READY" in gui.text, gui.banner
     with Records(home) as records:
         spectrum = records.measurement(1).spectrum
     assert spectrum.calibration == calibration.label
