@@ -2,7 +2,7 @@
 
 import typer
 
-from eisdiag_cli import lab_bench, lab_capacity, lab_labels
+from eisdiag_cli import lab_bench, lab_campaign, lab_capacity, lab_demo, lab_labels
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -11,5 +11,7 @@ app = typer.Typer(
 )
 app.command()(lab_bench.bench)
 app.command()(lab_capacity.capacity_test)
+app.command()(lab_campaign.campaign)
 app.command()(lab_labels.label)
+app.command()(lab_demo.demo)
 app.command()(lab_capacity.off)
