@@ -74,7 +74,7 @@ def _fault_kind(text: str) -> "FaultKind":
 
 
 def _describe_batteries(name: str) -> None:
-    from eisdiag_device.emulators import default_batteries
+    from eisdiag_device.emulators import UNIT_RATINGS_V, default_batteries
 
     line = _(
         "Channel {channel}: simulated {b.design.capacity_ah:g} Ah AGM, {b.rest_voltage_v:.2f} V, "
@@ -82,6 +82,9 @@ def _describe_batteries(name: str) -> None:
     )
     for channel, battery in enumerate(default_batteries(name), start=1):
         tell(line.format(channel=channel, b=battery))
+    if name in UNIT_RATINGS_V:
+        hint = _("It plays a unit built for {volts:g} V: measure with --meter-rating {volts:g}.")
+        tell(hint.format(volts=UNIT_RATINGS_V[name]))
     tell(_("Ctrl-C stops."))
 
 

@@ -15,7 +15,13 @@ import numpy as np
 from eisdiag.errors import MeterError
 from eisdiag.meter import Excitation
 from eisdiag_device.board.protocol import WATCHDOG_S
-from eisdiag_device.emulators import FaultKind, Hookup, default_batteries, start_emulator
+from eisdiag_device.emulators import (
+    UNIT_RATINGS_V,
+    FaultKind,
+    Hookup,
+    default_batteries,
+    start_emulator,
+)
 from eisdiag_device.meters import MeterOptions, open_meter
 
 METERS = ("ad5941", "board", "hioki-bt3562", "hioki-bt4560", "zahner")
@@ -35,8 +41,9 @@ def excitation(name):
     return Excitation(duration_s=5) if name == "board" else Excitation()
 
 
-def opened(name, port, time_scale=TIME_SCALE, **options):
-    return closing(open_meter(name, port, MeterOptions(time_scale=time_scale, **options)))
+def opened(name, port, time_scale=TIME_SCALE, rating_v=None):
+    options = MeterOptions(time_scale=time_scale, rating_v=rating_v or UNIT_RATINGS_V.get(name))
+    return closing(open_meter(name, port, options))
 
 
 def errors(spectrum, battery):
@@ -91,7 +98,7 @@ def plan(seed):
     name = METERS[seed % len(METERS)]
     kind = list(FaultKind)[seed // len(METERS) % len(FaultKind)]
     replies, _frequency_hz = sound_run(name)
-    span = BURSTS_HEARD if name == LISTENER else int(0.9 * replies)
+    span = BURSTS_HEARD if name == LISTENER else replies - 1
     return Run(name, kind, seed, after=Random(seed).randrange(span))
 
 

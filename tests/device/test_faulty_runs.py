@@ -27,6 +27,7 @@ def test_every_fault_strikes_every_meter_and_some_end_the_run(runs):
     tried = Counter((run.name, run.kind) for run in runs)
     assert (len(runs), len(tried)) == (500, len(METERS) * len(FaultKind))
     assert min(tried.values()) >= 11
+    assert all(run.ending != "wrong-device" for run in runs if run.name == "ad5941")
     for kind in FaultKind:
         assert any(run.ending != "right" for run in runs if run.kind == kind), kind
 

@@ -11,7 +11,7 @@ from eisdiag_device.emulators.ad5941 import Ad5941Emulator
 from eisdiag_device.emulators.board import BoardEmulator
 from eisdiag_device.emulators.faulty import FaultKind, FaultyDevice
 from eisdiag_device.emulators.hioki_bt3562 import Bt3562Emulator
-from eisdiag_device.emulators.hioki_bt4560 import Bt4560Emulator
+from eisdiag_device.emulators.hioki_bt4560 import HIGHEST_V, Bt4560Emulator
 from eisdiag_device.emulators.listeners import PtyListener, TcpListener
 from eisdiag_device.emulators.server import Device, Emulator
 from eisdiag_device.emulators.setup import Hookup, Imperfections, demo_batteries, single_cell
@@ -19,6 +19,7 @@ from eisdiag_device.emulators.zahner import ZahnerEmulator
 from eisdiag_device.meters import find_driver
 
 __all__ = [
+    "UNIT_RATINGS_V",
     "Emulator",
     "FaultKind",
     "Hookup",
@@ -36,8 +37,8 @@ _DEVICES: dict[str, Callable[[Sequence[Hookup], Imperfections, bool, int], Devic
     "hioki-bt3562": Bt3562Emulator,
     "hioki-bt4560": Bt4560Emulator,
 }
-
-
+# Where the emulator plays a unit that is rated above the lowest of its kind.
+UNIT_RATINGS_V = {"hioki-bt4560": HIGHEST_V}
 _EARLY_REPLIES = range(3, 10)  # past the greeting, and within the shortest measurement
 
 
@@ -49,7 +50,8 @@ def default_batteries(name: str) -> tuple[Battery, ...]:
     """The demo's batteries, one to a channel, or a 2 V cell where 12 V is above the rating."""
     driver = find_driver(name)
     batteries = demo_batteries()[: driver.channels]
-    suited = all(battery.rest_voltage_v < driver.rating_v for battery in batteries)
+    rating_v = UNIT_RATINGS_V.get(name, driver.rating_v)
+    suited = all(battery.rest_voltage_v < rating_v for battery in batteries)
     return batteries if suited else (single_cell(),)
 
 

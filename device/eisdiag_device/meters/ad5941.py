@@ -42,12 +42,13 @@ class Ad5941Meter:
         self._agreement = readings.positive_setting(settings, "agreement_percent") / 100
         self._rating_v = options.rating_v or DRIVER.rating_v
         self._silence_s = SILENCE_S * options.time_scale
-        self._simulated = False
+        self._simulated = self._recognised = False
         self._link = Link(port, round(readings.positive_setting(settings, "baud_rate")))
         try:
             lines = self._lines(Event())
             for _line in range(3):  # enough to hear an emulator name itself, even if once garbled
                 next(lines)
+            self._recognised = True
         except BaseException:
             self._link.close()
             raise
@@ -139,7 +140,8 @@ class Ad5941Meter:
         deadline_s = time.monotonic() + self._silence_s
         while not stop.is_set():
             if time.monotonic() > deadline_s:
-                raise meter_error("wrong-device" if strange else "silence", port=self._link.port)
+                fault = "wrong-device" if strange and not self._recognised else "silence"
+                raise meter_error(fault, port=self._link.port)
             data = self._link.read(CHUNK_BYTES)
             *lines, unfinished = (unfinished[-CHUNK_BYTES:] + data).split(b"\n")
             strange |= len(unfinished) > 200
