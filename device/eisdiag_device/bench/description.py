@@ -19,7 +19,7 @@ class _Table(BaseModel):
 
 class LinkTable(_Table):
     port: str = ""  # only an emulated bench may leave it out
-    baud_rate: int = Field(9600, gt=0)
+    baud_rate: int = Field(default=9600, gt=0)
 
 
 class PowerTable(LinkTable):
@@ -35,7 +35,7 @@ class PowerTable(LinkTable):
 
 class SupplyTable(PowerTable):
     driver: Literal["rigol-dp800", "siglent-spd1000x", "korad-ka3005p"]
-    pause_s: float | None = Field(None, ge=0, le=5)  # between commands, for slow clones
+    pause_s: float | None = Field(default=None, ge=0, le=5)  # between commands, for slow clones
 
     @model_validator(mode="after")
     def _can_sense(self) -> Self:
@@ -52,7 +52,7 @@ class ChamberTable(LinkTable):
     driver: Literal["espec"]
     least_c: float
     most_c: float
-    address: int | None = Field(None, ge=1)  # on RS-485
+    address: int | None = Field(default=None, ge=1)  # on RS-485
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -63,13 +63,13 @@ class ChamberTable(LinkTable):
 
 class ProbeTable(LinkTable):
     driver: Literal["lines", "file"]  # a file's path is its `port`
-    stale_after_s: float = Field(10.0, gt=0, le=600)
+    stale_after_s: float = Field(default=10.0, gt=0, le=600)
 
 
 class MeterTable(_Table):
     name: str
     port: str = ""
-    rating_v: float | None = Field(None, gt=0)
+    rating_v: float | None = Field(default=None, gt=0)
     settings: dict[str, str | int | float] = {}
 
     @property
