@@ -142,6 +142,8 @@ class ZahnerMeter:
             self._term.pause(1 / TRIAL_HZ / TRIAL_SAMPLES)
             swings_a.append(abs(abs(self._term.read("CURRENT")) - trial_a))
         self._term.set("Ampl=0")
+        if not self._flows(trial_a):  # a current that broke off would pass for a wide swing
+            raise meter_error("no-current")
         # Too small a swing proves nothing, for the unit may smooth what it reads.
         if sorted(swings_a)[-3] > SWING_TOLERANCE * peak_a:
             message = _(
@@ -195,6 +197,8 @@ class ZahnerMeter:
     def _within_limits(self, voltage_v: float) -> float:
         if voltage_v > self._rating_v:
             raise meter_error("over-range", 1, limit_v=self._rating_v)
+        if abs(voltage_v) < NO_BATTERY_V:
+            raise meter_error("open-lead", 1)
         if voltage_v < self._unit.min_voltage_v:
             raise meter_error("under-range", 1, limit_v=self._unit.min_voltage_v)
         return voltage_v
