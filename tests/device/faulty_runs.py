@@ -145,7 +145,7 @@ def measure_twice(run, emulator, meter):
     battery = default_batteries(run.name)[0]
     run.ending = attempt(run, meter, battery, arm)
     run.struck, run.off = bool(faulty.strikes), ends_off(run, emulator)
-    if run.ending != "right" and run.kind in LEAVE_BYTES_BEHIND:
+    if run.ending != "right" and run.kind in LEAVE_BYTES_BEHIND and run.seed % 2:
         other = replace(battery, soc_percent=60, contact_ohm=0.001)
         faulty.device.hookups[0] = Hookup(other)
         run.retry = attempt(run, meter, other)

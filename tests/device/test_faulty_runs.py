@@ -27,7 +27,6 @@ def test_every_fault_strikes_every_meter_and_some_end_the_run(runs):
     tried = Counter((run.name, run.kind) for run in runs)
     assert (len(runs), len(tried)) == (500, len(METERS) * len(FaultKind))
     assert min(tried.values()) >= 11
-    assert all(run.ending != "wrong-device" for run in runs if run.name == "ad5941")
     for kind in FaultKind:
         assert any(run.ending != "right" for run in runs if run.kind == kind), kind
 
@@ -40,6 +39,11 @@ def test_every_run_ends_and_its_error_is_clear(runs):
     assert [run for run in runs if run.seconds > HANG_S] == []
     errors = {run.message for run in runs if run.ending != "right"}
     assert [text for text in errors if not re.fullmatch(r"[^{}]+[.:;] [^{}]+\.", text)] == []
+
+
+def test_no_error_blames_a_setting_the_battery_or_the_port(runs):
+    assert [run for run in runs if run.ending in ("setting", "under-range", "reversed")] == []
+    assert all(run.ending != "wrong-device" for run in runs if run.name == "ad5941")
 
 
 def test_the_excitation_is_off_wherever_the_link_allows(runs):

@@ -41,6 +41,7 @@ class BoardEmulator:
         self.hookups = list(hookups)
         self._imperfections, self._real_time = imperfections, real_time
         self._rng = np.random.default_rng(seed)
+        self._upset: Fault | None
         self._power_on()
         self._unsent = b""
 
@@ -53,7 +54,7 @@ class BoardEmulator:
         self._upset = {"over-range": Fault.OVER_RANGE, "contact": Fault.OPEN_LEAD}[kind]
 
     def _power_on(self) -> None:
-        self._upset: Fault | None = None
+        self._upset = None
         self._decoder = Decoder()
         self._table = np.zeros(protocol.TABLE_ENTRIES)
         self._settings: Settings | None = None
