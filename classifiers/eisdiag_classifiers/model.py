@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from eisdiag.arrays import FloatArray
+from eisdiag.formats.conditions import RANGES
 from eisdiag.health import HealthEstimate, Refusal
 from eisdiag.language import _
 from eisdiag.models.file import DAMAGE, damaged, read_model, write_model
@@ -120,9 +121,10 @@ class SohModel:
             return HealthEstimate(refusal=_excess(highest), simulated=self.provenance.simulated)
         # No error was measured below the worst battery in training, so that part counts double.
         low = soh - margin - max(self.provenance.soh_range_percent[0] - (soh - margin), 0.0)
+        high = max(soh, min(soh + margin, RANGES["soh_percent"].high))
         return HealthEstimate(
             soh_percent=None if np.isnan(soh) else soh,
-            soh_interval=None if np.isnan(soh) else (max(float(low), 0.0), soh + margin),
+            soh_interval=None if np.isnan(soh) else (max(float(low), 0.0), high),
             category=scheme.names[prediction.category[row]],
             probabilities=dict(
                 zip(scheme.names, prediction.probabilities[row].tolist(), strict=True)

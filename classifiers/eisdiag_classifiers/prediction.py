@@ -9,6 +9,8 @@ from eisdiag.arrays import BoolArray, FloatArray, IntArray
 from eisdiag_classifiers.classes import ClassScheme
 from eisdiag_classifiers.intervals import class_probabilities
 
+WIDEST_HALF_POINTS = 100.0  # says that nothing is known; a fold of one battery can err by far more
+
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
@@ -26,7 +28,7 @@ class Prediction:
 
     @classmethod
     def of_soh(cls, soh: FloatArray, half_widths: FloatArray, scheme: ClassScheme) -> Self:
-        soh = np.maximum(soh, 0)
+        soh, half_widths = np.maximum(soh, 0), np.minimum(half_widths, WIDEST_HALF_POINTS)
         probabilities = class_probabilities(soh, half_widths, scheme)
         return cls(soh, half_widths, probabilities, scheme.classify(soh))
 
