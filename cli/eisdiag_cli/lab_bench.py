@@ -1,5 +1,6 @@
 """`eisdiag lab bench`: check the instruments of a bench file, or switch them all off."""
 
+from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -22,16 +23,19 @@ def bench(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Switch off and check every instrument of a bench. No current flows."""
-    from eisdiag_device.bench import open_bench
+    """Check every instrument of a bench, or with --off only switch them off."""
+    from eisdiag_device.bench import open_bench, read_bench
     from eisdiag_device.bench.inspection import example_bench, inspect_bench
+    from eisdiag_device.procedures.session import claimed_bench
 
     if example and not (file or off or as_json):
         print(example_bench(), end="")
         return
     if example or file is None:
         raise typer.BadParameter("Give a bench FILE, or --example on its own.")
-    with open_bench(file) as opened:
+    description = read_bench(file)
+    # A check must not spoil a run that is under way, and nothing may hold up switching off.
+    with nullcontext() if off else claimed_bench(description), open_bench(description) as opened:
         findings = [] if off else inspect_bench(opened)
     if as_json:
         print_json(

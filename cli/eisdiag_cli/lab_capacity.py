@@ -1,4 +1,4 @@
-"""`eisdiag lab capacity-test` and `eisdiag lab off`."""
+"""`eisdiag lab capacity-test`: a battery's capacity, measured on the bench."""
 
 from contextlib import suppress
 from dataclasses import asdict
@@ -91,14 +91,6 @@ def capacity_test(
             plan, description, folder, limits=limits, stated_c=temperature, sample_s=interval
         )
     _print_result(result, as_json)
-
-
-def off(bench_file: BenchFile) -> None:
-    """Switch off supply, load and chamber, trying each even if another fails."""
-    from eisdiag_device.bench import switch_off_bench
-
-    switch_off_bench(bench_file)
-    tell(_("Everything is switched off."))
 
 
 def switch_off_if_begun(description: "BenchDescription", folder: Path) -> None:

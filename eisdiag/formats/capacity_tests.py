@@ -47,10 +47,18 @@ def read_capacity_tests(path: str | Path) -> list[LabelTest]:
         _test(table, line, {name: cells[at] for name, at in columns.items()}, day_first)
         for line, cells in rows
     ]
-    if looks_like_fraction(max(test.soh_percent for test in tests)):
+    confirmed = "soh_percent" in columns and all(map(_capacities_agree, tests))
+    if looks_like_fraction(max(test.soh_percent for test in tests)) and not confirmed:
         problem = _("No test is above 1.2 %. Give soh_percent in percent, and capacities in Ah.")
         raise table.error(problem, rows[0][0])
     return tests
+
+
+def _capacities_agree(test: LabelTest) -> bool:
+    """Then an SoH near 1 is that of a dead battery, and no fraction."""
+    if test.capacity_ah is None or not test.nominal_capacity_ah:
+        return False
+    return abs(100 * test.capacity_ah / test.nominal_capacity_ah - test.soh_percent) < 0.06
 
 
 def _table(path: Path) -> Table:

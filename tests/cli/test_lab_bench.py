@@ -5,6 +5,7 @@ import pytest
 from eisdiag_cli.main import run
 from eisdiag_device.bench.inspection import example_bench
 from eisdiag_device.emulators.rig import Rig
+from eisdiag_device.procedures.session import claimed_bench
 
 
 @pytest.fixture
@@ -30,7 +31,7 @@ def test_the_example_is_checked_on_emulators(bench):
     status, out, err = bench(example_bench(), "--json")
     found = {result["instrument"]: result for result in json.loads(out)["results"]}
     assert (status, list(found)) == (0, ["supply", "load", "chamber", "probe", "meter"])
-    assert found["load"]["voltage_v"] == 12.85
+    assert found["load"]["voltage_v"] == pytest.approx(12.85, abs=0.01)
     assert found["load"]["rating"]["current_a"] == 15  # the file's, below the model's
     assert all(result["simulated"] for result in found.values())
     assert "SIMULATED" in err
@@ -41,6 +42,27 @@ def test_a_meter_rated_below_the_battery_fails_the_check(bench):
     assert status == 1
     assert "failed" in out
     assert "5 V" in err
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "bench bench.toml",
+        "capacity-test --bench bench.toml --battery B --nominal 9 --temperature 20 --folder new",
+        "campaign --bench bench.toml --battery B --nominal 9 --temperature 20 --folder new",
+    ],
+)
+def test_a_bench_in_use_can_only_be_switched_off(eisdiag, tmp_path, command):
+    with Rig() as rig, claimed_bench(rig.description):
+        meter = f'[meter]\nname = "board"\nport = "{rig.description.meter.port}"\nrating_v = 16\n'
+        (tmp_path / "bench.toml").write_text(toml_of(rig) + meter)
+        rig.load.switch(True)
+        refused = eisdiag("lab", *command.split())
+        assert refused.status == 1
+        assert "bench is in use" in refused.err
+        assert rig.load.output_on
+        assert eisdiag("lab", "bench", "bench.toml", "--off").status == 0
+        assert rig.all_off
 
 
 def test_off_reaches_the_load_past_a_wrong_supply(bench):

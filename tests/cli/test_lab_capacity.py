@@ -25,7 +25,7 @@ def test_an_interrupted_test_ends_in_one_label(lab, eisdiag, monkeypatch):
 
     command = "--nominal 9 --temperature 20 --interval 60 --folder run"
     with monkeypatch.context() as patch:
-        patch.setattr(lab_capacity._Progress, "__call__", interrupt)
+        patch.setattr(lab_capacity.ProgressLines, "__call__", interrupt)
         assert lab(command).status != 0
     resumed = lab(command)
     (result,) = resumed.results

@@ -22,7 +22,8 @@ HOUR_S = 3600
 
 @pytest.fixture(params=sorted(SUPPLIES))
 def charging(request):
-    with Rig(Battery(soc_percent=70), supply=request.param) as rig, rig.open(True, 0.01) as bench:
+    rig = Rig(Battery(soc_percent=70), supply=request.param, ideal=True)
+    with rig, rig.open(True, 0.01) as bench:
         bench.supply.protect(15, 3.2)
         bench.supply.set_output(14.4, 3)
         yield rig, bench.supply
@@ -30,7 +31,7 @@ def charging(request):
 
 @pytest.fixture(params=sorted(LOADS))
 def discharging(request):
-    with Rig(load=request.param) as rig, rig.open(True, 0.01) as bench:
+    with Rig(load=request.param, ideal=True) as rig, rig.open(True, 0.01) as bench:
         bench.load.protect(10.4, 12)
         bench.load.set_current(10)
         yield rig, bench.load
@@ -60,7 +61,7 @@ def run_everything(bench):
     ("supply", "load"), list(zip(sorted(SUPPLIES), sorted(LOADS) * 2, strict=False))
 )
 def test_every_driver_works_over_tcp(supply, load):
-    with Rig(Battery(soc_percent=50), supply=supply, load=load) as rig:
+    with Rig(Battery(soc_percent=50), supply=supply, load=load, ideal=True) as rig:
         with open_bench(rig.description, clock=rig.clock) as bench:
             run_everything(bench)
             assert (bench.supply.read().current_a, bench.load.read().current_a) == (2, 1)
@@ -244,3 +245,22 @@ def test_a_clock_waits_unless_stopped(clock):
     clock.wait(HOUR_S, stop)
     assert timedelta(seconds=0.029) <= clock.now() - start < timedelta(seconds=HOUR_S)
     assert start.tzinfo
+
+
+@pytest.mark.parametrize("load", sorted(LOADS))
+@pytest.mark.parametrize(("sensing", "drop_v"), [(False, 0.15), (True, 0)])
+def test_readings_are_noisy_and_only_sense_leads_avoid_the_cable_drop(load, sensing, drop_v):
+    like = Rig(load=load).open(True).description
+    table = like.load.model_copy(update={"remote_sense": sensing})
+    rigs = [Rig(like=like.model_copy(update={"load": table}), seed=seed) for seed in (1, 1, 2)]
+    currents_a = []
+    for rig in rigs:
+        with rig.open(True) as bench:
+            bench.load.set_current(15)
+            bench.load.switch_on()
+            currents_a.append([bench.load.read().current_a for _reading in range(5)])
+            seen_v = bench.load.read().voltage_v
+            assert seen_v == pytest.approx(rig.plant.voltage_v - drop_v, abs=0.01)
+    assert currents_a[0] == currents_a[1] != currents_a[2]
+    assert len(set(currents_a[0])) > 1
+    assert currents_a[0] == pytest.approx([15] * 5, rel=0.004)

@@ -100,8 +100,33 @@ def test_the_capacity_is_the_charge_given_out(plan, parts, tmp_path):
         rows = [row for row in csv.DictReader(file) if row["step"] == "1/discharge"]
     time_s, current_a = (np.array([float(r[key]) for r in rows]) for key in ("time_s", "current_a"))
     assert current_a[1:] @ np.diff(time_s) / 3600 == pytest.approx(rig.charge_out_ah, rel=0.01)
-    assert current_a[-2] == pytest.approx(0.18 if plan.tapered else 0.45)
+    assert current_a[-2] == pytest.approx(0.18 if plan.tapered else 0.45, abs=0.005)
     assert 10.3 < float(rows[-2]["voltage_v"]) <= 10.5
+
+
+@pytest.mark.parametrize("load", ["rigol-dl3000", "siglent-sdl1000x"])
+@pytest.mark.parametrize("plan", [PLAN, replace(PLAN, **TWENTY_HOUR)], ids=["reference", "20-hour"])
+def test_a_dead_battery_gets_a_label_near_zero(load, plan, tmp_path):
+    dead = Battery(design=Design(capacity_ah=0.1, resistance_ohm=6), temperature_c=20)
+    rig = Rig(dead, load=load, room_c=20)
+    with Records(tmp_path) as records:
+        _result, told = run_test(
+            rig, tmp_path, plan, store=lambda it: store_label(it, tmp_path, records)
+        )
+        (stored,) = records.capacity_tests()
+    assert stored.soh_percent < 1.2  # it holds 1.1 % of the nominal 9 Ah
+    assert read_capacity_tests(tmp_path / TABLE_NAME)[0].soh_percent < 1.2
+    assert "collapsed" in told[0]
+    assert rig.all_off
+
+
+def test_a_blown_fuse_is_no_dead_battery(tmp_path):
+    rig = rig_of()
+    bench = rig.open(direct=True)
+    blow = once_drawn(0.1, lambda: setattr(bench.load, "read", lambda: Reading(0, 0)))
+    with pytest.raises(LimitError, match="leads"):
+        run_phase(bench, tmp_path, DISCHARGE, progress=blow)
+    assert rig.all_off
 
 
 def test_over_real_links(tmp_path):
@@ -206,7 +231,7 @@ def test_a_load_that_cannot_be_reached_is_named_and_has_its_own_cutoff(tmp_path)
 
 
 def test_a_stopped_test_resumes_and_is_stored_once(tmp_path):
-    rig, stop, folder = rig_of(), Event(), tmp_path / "run"
+    rig, stop, folder = rig_of(ideal=True), Event(), tmp_path / "run"
     with pytest.raises(StoppedError):
         run_test(rig, folder, stop=stop, progress=once_drawn(3, stop.set))
     rig.clock.wait(600)
@@ -226,7 +251,7 @@ def test_a_stopped_test_resumes_and_is_stored_once(tmp_path):
 
 
 def test_a_short_crash_is_within_the_stated_doubt(tmp_path, monkeypatch):
-    rig = rig_of()
+    rig = rig_of(ideal=True)
     crash(rig, tmp_path, monkeypatch, at_ah=3)
     rig.clock.wait(40)
     result, _told = run_test(rig, tmp_path)

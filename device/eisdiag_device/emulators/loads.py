@@ -18,15 +18,19 @@ class LoadDevice(PowerDevice):
         super().reset()
         self.mode = next(iter(self.mode_names.values()))
 
+    @property
+    def senses_remotely(self) -> bool:
+        return any(on for header, on in self.states.items() if header.endswith("SENS"))
+
     def special(self, header: str, argument: str) -> str | None:
         if header == "INP" and argument in ("ON", "OFF"):
             self.on = argument == "ON"
         elif header == "FUNC" and argument in self.mode_names:
             self.mode, self.on = self.mode_names[argument], False
         elif header == "MEAS:VOLT?":
-            return f"{self.plant.voltage_v:.6f}"
+            return f"{self.read_v():.6f}"
         elif header == "MEAS:CURR?":
-            return f"{self.current_a:.6f}"
+            return f"{self.read_a():.6f}"
         return {"INP?": self.flag_words[self.on], "FUNC?": self.mode, "*OPC?": "1"}.get(header)
 
 

@@ -21,6 +21,7 @@ class Drive:
 
     current_a: float
     limit_v: float
+    leads_ohm: float = 0.0  # between the poles and where it senses
 
 
 class Plant:
@@ -97,7 +98,7 @@ class Plant:
 
         def margin_v(current_a: float) -> float:
             self._take(before.step(sign * current_a + other_a, seconds))
-            return sign * (self.voltage_v - drive.limit_v)
+            return sign * (self.voltage_v - drive.limit_v) - current_a * drive.leads_ohm
 
         return _largest(margin_v, drive.current_a, self.currents_a[role])
 

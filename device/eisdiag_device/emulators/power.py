@@ -1,8 +1,10 @@
 """What the emulated supplies and loads share: a table of settings, and their place on the plant."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import ClassVar
 
+from eisdiag_device.emulators.flaws import Flaws
 from eisdiag_device.emulators.lines import LineDevice
 from eisdiag_device.emulators.plant import Drive, Plant
 
@@ -16,9 +18,9 @@ class PowerDevice(LineDevice):
     flags: ClassVar[Mapping[str, bool]] = {}
     flag_words: ClassVar[tuple[str, str]] = ("0", "1")
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, flaws: Flaws | None = None) -> None:
         super().__init__()
-        self.plant = plant
+        self.plant, self.flaws = plant, flaws or Flaws()
         self.reset()
         plant.watchers.append(self.watch)
 
@@ -34,7 +36,7 @@ class PowerDevice(LineDevice):
 
     def switch(self, on: bool) -> None:
         self.on = on
-        self.plant.drive(self.role, self.drive() if on else None)
+        self.plant.drive(self.role, replace(self.drive(), leads_ohm=self.leads_ohm) if on else None)
 
     def drive(self) -> Drive:
         raise NotImplementedError
@@ -78,3 +80,18 @@ class PowerDevice(LineDevice):
     @property
     def current_a(self) -> float:
         return self.plant.currents_a[self.role]
+
+    @property
+    def senses_remotely(self) -> bool:
+        return False
+
+    @property
+    def leads_ohm(self) -> float:
+        return 0.0 if self.senses_remotely else self.flaws.leads_ohm
+
+    def read_a(self) -> float:
+        return self.flaws.reading(self.current_a, "A")
+
+    def read_v(self) -> float:
+        drop_v = self.current_a * self.leads_ohm * (1 if self.role == "load" else -1)
+        return self.flaws.reading(self.plant.voltage_v - drop_v, "V")

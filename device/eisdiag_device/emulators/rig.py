@@ -15,6 +15,7 @@ from eisdiag_device.bench.description import BenchDescription, MeterTable
 from eisdiag_device.emulators import Hookup, start_emulator
 from eisdiag_device.emulators.climate import EspecEmulator, ThermometerEmulator
 from eisdiag_device.emulators.direct import DirectLink, DirectMeter
+from eisdiag_device.emulators.flaws import Flaws
 from eisdiag_device.emulators.listeners import TcpListener
 from eisdiag_device.emulators.loads import LOADS
 from eisdiag_device.emulators.plant import Plant
@@ -38,6 +39,7 @@ class Rig:
     """The instruments are those named, or those of the description `like`.
 
     `devices` holds the emulators by role: supply, load, chamber and probe.
+    `ideal` supplies and loads read exactly, and their leads have no resistance.
     """
 
     def __init__(
@@ -53,12 +55,15 @@ class Rig:
         start_at: datetime | None = None,
         room_c: float = 25.0,
         seed: int = 0,
+        ideal: bool = False,
     ) -> None:
         self._like = like = like or _standard(supply, load, chamber, probe, meter)
         start_at = start_at or datetime.now().astimezone().replace(microsecond=0)
         self.plant = self.clock = plant = Plant(battery or Battery(), start_at, room_c)
-        self.supply = SUPPLIES[like.supply.driver](plant)
-        self.load = LOADS[like.load.driver](plant)
+        self.supply = SUPPLIES[like.supply.driver](
+            plant, Flaws(None if ideal else f"supply {seed}")
+        )
+        self.load = LOADS[like.load.driver](plant, Flaws(None if ideal else f"load {seed}"))
         self.chamber = EspecEmulator(plant)
         self.devices: dict[str, Device] = {"supply": self.supply, "load": self.load}
         if like.chamber:

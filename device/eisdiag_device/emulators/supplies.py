@@ -21,8 +21,8 @@ class SupplyDevice(PowerDevice):
         if header == "OUTP" and argument in ("CH1,ON", "CH1,OFF"):
             self.on = argument == "CH1,ON"
         if header == "MEAS:VOLT?":
-            return f"{self.plant.voltage_v if self.on else 0:.3f}"
-        return f"{self.current_a:.3f}" if header == "MEAS:CURR?" else None
+            return f"{self.read_v() if self.on else 0:.3f}"
+        return f"{self.read_a():.3f}" if header == "MEAS:CURR?" else None
 
 
 class Dp800Emulator(SupplyDevice):
@@ -66,6 +66,10 @@ class Spd1000xEmulator(SupplyDevice):
     def reset(self) -> None:
         super().reset()
         self.four_wire = False
+
+    @property
+    def senses_remotely(self) -> bool:
+        return self.four_wire
 
     def drive(self) -> Drive:
         return Drive(self.values["CH1:CURR"], self.values["CH1:VOLT"])
@@ -116,8 +120,8 @@ class Ka3005pEmulator(SupplyDevice):
             "STATUS": chr((not self.limits_current) | self.on << 6 | guards),
             "VSET1": f"{self.values['VSET1']:05.2f}",
             "ISET1": f"{self.values['ISET1']:05.3f}K",  # with the stray sixth byte
-            "VOUT1": f"{self.plant.voltage_v if self.on else 0:05.2f}",
-            "IOUT1": f"{self.current_a:05.3f}",
+            "VOUT1": f"{self.read_v() if self.on else 0:05.2f}",
+            "IOUT1": f"{self.read_a():05.3f}",
         }[query]
 
 

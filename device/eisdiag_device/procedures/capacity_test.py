@@ -33,6 +33,8 @@ MOST_UNSURE = 0.005  # of the capacity
 LONGEST_PAUSE_S = 3600.0  # a battery recovers in a pause, and then gives more
 CLEARLY_DRAWN = 0.3  # of the nominal capacity: no battery then rests above FULL_V
 FULL_V = 12.8
+DEAD_PERCENT = 5.0
+LEAST_AH = 0.0001  # the last digit of a label: the records take no capacity of zero
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,7 +130,7 @@ def run_capacity_test(
     result = CapacityResult(
         battery_id=plan.battery_id.strip(),
         tested_at=discharged.ended_at,
-        capacity_ah=round(discharged.charge_ah, 4),
+        capacity_ah=max(round(discharged.charge_ah, 4), LEAST_AH),
         nominal_capacity_ah=plan.nominal_ah,
         procedure=plan.procedure(discharged.temperature_c),
         simulated=bench.simulated,
@@ -136,6 +138,9 @@ def run_capacity_test(
         temperature_c=round(discharged.temperature_c, 1),
         discharges=attempt,
     )
+
+    if result.soh_percent < DEAD_PERCENT:
+        tell(_("The voltage collapsed at once: the battery is dead, or a lead has a bad contact."))
 
     def store_once() -> None:
         if f"{prefix}stored" not in runner.journal:

@@ -135,8 +135,16 @@ class Runner:
             sample = self._circuit.sample()
             before, row = row, self._advanced(row, sample, phase)
             self.log.add(row)
-            self.limits.check(sample, self._circuit.set_a)
             phase.check(row.step_ah, row.step_s)
+            if (
+                phase.kind == "discharge"
+                and sample.voltage_v < self.limits.least_v < phase.voltage_v
+            ):
+                if not self._go_on_after_collapse(phase, sample):
+                    return True
+                row, wait_s = replace(row, time_s=self._now_s()), SHORTEST_SAMPLE_S
+                continue
+            self.limits.check(sample, self._circuit.set_a)
             self._heed_stop()
             if self._progress:
                 self._progress(phase, row)
@@ -145,6 +153,17 @@ class Runner:
             if has_amount(phase, row):
                 return False
             wait_s = min(self._sample_s, 4 * wait_s, time_left_s(phase, before, row))
+
+    def _go_on_after_collapse(self, phase: Phase, sample: Sample) -> bool:
+        """A dead battery recovers without its load. A blown fuse or a shorted cell does not."""
+        set_a = self._circuit.set_a
+        self._circuit.switch_off()
+        self.limits.check(replace(sample, voltage_v=self._next_sample().voltage_v), set_a)
+        if set_a <= phase.end_current_a:
+            return False
+        lower_a = max(round(set_a / 2, 3), phase.end_current_a)
+        self._circuit.switch_on(replace(phase, current_a=lower_a), sample.temperature_c)
+        return True
 
     def _advanced(self, row: Row, sample: Sample, phase: Phase) -> Row:
         time_s = (sample.at - self.started_at).total_seconds()
