@@ -3,6 +3,7 @@
 import os
 import sys
 from dataclasses import replace
+from threading import Event
 from types import SimpleNamespace
 
 import pytest
@@ -17,6 +18,7 @@ from eisdiag.simulation import Battery
 from eisdiag_device import ports
 from eisdiag_device.emulators import start_emulator
 from eisdiag_gui.demo import register_demo_fleet, seed_demo
+from eisdiag_gui.tabs import testing_demo
 
 AGM = "agm-12v-70ah"
 
@@ -75,16 +77,47 @@ def points(gui):
     return 0 if shown is None else len(shown)
 
 
-def test_the_demo_gives_three_verdicts_in_one_press(open_window, home):
+def hold(gate, job):
+    while not (gate.wait(0.05) or job.stop.is_set()):
+        pass
+
+
+@pytest.fixture
+def demo_gates(monkeypatch):
+    """The demo's test stays at its first and its last live report until each gate is set."""
+    gates, take = (Event(), Event()), testing_demo.take_demo_spectra
+
+    def paced(order, job):
+        reports = []
+        entries = take(order, SimpleNamespace(stop=job.stop, report=reports.append))
+        live = [each for each in reports if each.spectra and each.fraction < 1]
+        for report, gate in zip((live[0], live[-1]), gates, strict=True):
+            job.report(report)
+            hold(gate, job)
+        return entries
+
+    monkeypatch.setattr(testing_demo, "start_emulator", lambda name, **_pace: start_emulator(name))
+    monkeypatch.setattr(testing_demo, "take_demo_spectra", paced)
+    return gates
+
+
+def test_the_demo_gives_three_verdicts_in_one_press(open_window, home, demo_gates):
+    def seed_late(job):
+        hold(demo_gates[-1], job)  # so that the verdicts must wait for the model
+        seed_demo(home, job.stop)
+
     register_demo_fleet(home)
     gui = open_window(demo=True)
-    gui.app.jobs.start(lambda job: seed_demo(home), lambda _nothing: gui.app.refresh())
+    gui.app.jobs.start(seed_late, lambda _nothing: gui.app.refresh())
     gui.press("Return")
     gui.wait(lambda: points(gui) > 0)
     early = points(gui)
+    demo_gates[0].set()
     gui.wait(lambda: points(gui) > early)
     assert "left" in gui.find("status").text()
     gui.screenshot("testing-running")
+    demo_gates[1].set()
+    gui.wait(lambda: not gui.app.jobs.busy, seconds=600)  # training; the limit only ends a hang
     gui.settle()
     assert verdicts(gui) == [Verdict.READY, Verdict.CHARGE_AND_RETEST, Verdict.NOT_READY]
     assert all(word in gui.text for word in ("simulated", "SoH", "Class", "Cranking"))
