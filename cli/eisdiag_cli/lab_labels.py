@@ -80,7 +80,7 @@ def label(
             _print_summary(labelled)
         for note in done.notes:
             tell(note)
-        if any(each.soh_extrapolated for each in labelled):
+        if done.loss_rate and any(each.soh_extrapolated for each in labelled):
             unit = _("day") if against is Axis.TIME else _("spectrum")
             message = _("After a battery's last test, labels fall by {rate:.3g} points per {unit}.")
             tell(message.format(rate=done.loss_rate, unit=unit))

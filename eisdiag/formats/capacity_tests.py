@@ -97,7 +97,9 @@ def _test(table: Table, line: int, cells: dict[str, str], day_first: bool | None
 
 
 def _parse(name: str, cell: str, mark: str, day_first: bool | None) -> Any:
-    if name in ("battery_id", "procedure"):
+    if name == "procedure":  # compared as text, so the kind of blank must not count
+        return " ".join(unprotect(cell).split())
+    if name == "battery_id":
         return unprotect(cell)
     if name == "simulated":
         return parse_flag(cell)

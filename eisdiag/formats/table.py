@@ -167,7 +167,9 @@ def normalise(heading: str) -> str:
 def likely_headings(text: str) -> list[str]:
     """For a message: the cells of the line that has the most words."""
     splits = (_split(line, mark) for line in _head(text) for mark in _SEPARATORS.strip(" "))
-    best = max(splits, key=lambda cells: sum(cell.strip()[:1].isalpha() for cell in cells))
+    best = max(
+        splits, key=lambda cells: sum(cell.strip()[:1].isalpha() for cell in cells), default=[]
+    )
     return [shown(cell) for cell in best[:20]]
 
 

@@ -1,11 +1,14 @@
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from eisdiag.calibration import Calibrations, Place, with_short
 from eisdiag.formats import read
 from eisdiag.home import home_folder
 from eisdiag.records import CapacityTest, Records
+from eisdiag.spectrum import Spectrum
 
 BENCH = """
 emulated = true
@@ -70,6 +73,17 @@ def test_a_finished_campaign_is_not_measured_again_or_mixed_with_another(eisdiag
     assert Path(result["table"]).read_bytes() == table
     other = eisdiag(*RATED, *TINY, "--seed", 1)
     assert other.status == 1 and "seed: 0 → 1" in other.err
+
+
+def test_a_fixtures_short_is_taken_off_every_spectrum(eisdiag):
+    short = Spectrum(np.array([0.001, 50_000]), np.full(2, 0.8e-3), simulated=True)
+    Calibrations().save(with_short(Place("board", "SIM-1", "clamps", simulated=True), short))
+    assert eisdiag(*RATED, *TINY).status == 0
+    assert eisdiag(*RATED, *TINY, "--folder", "fixed", "--fixture", "clamps").status == 0
+    for raw, fixed in zip(read("run/spectra.csv"), read("fixed/spectra.csv"), strict=True):
+        assert np.median((raw.impedance_ohm - fixed.impedance_ohm).real) == pytest.approx(
+            0.8e-3, rel=0.05
+        )
 
 
 def test_the_demo_goes_from_capacity_tests_to_a_verdict(eisdiag):
