@@ -1,14 +1,14 @@
 """The commands that calibrate a meter's leads."""
 
-from collections.abc import Callable, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import BadParameter, Exit, Option, Typer
 
-from eisdiag.errors import InputError
+from eisdiag.errors import InputError, MeterError
 from eisdiag.language import _
 from eisdiag_cli import meters, options
 from eisdiag_cli.output import complain, figure, print_json, print_table, progress_bar, tell
@@ -161,9 +161,24 @@ def _take(
         if exported:  # an emulator takes any file, since it corrects no real measurement
             return place, replace(exported, simulated=exported.simulated or place.simulated)
         excitation = Excitation("quick" if quick else "full", standard=True)
-        with progress_bar(_("Measuring")) as advance:
+        with _beyond_range_explained(), progress_bar(_("Measuring")) as advance:
             spectra = meter.measure(channel, excitation, lambda it: advance(it.fraction, 1))
     return place, spectra[-1]
+
+
+@contextmanager
+def _beyond_range_explained() -> Iterator[None]:
+    """The driver's own cure is to clamp to a battery, which is wrong for a standard."""
+    try:
+        yield
+    except MeterError as error:
+        if error.fault != "over-range":
+            raise
+        message = _(
+            "The reading is beyond the meter's range. If the clamps are on a battery, take them "
+            "off at once. Put all four contacts on the standard. Never short a battery."
+        )
+        raise MeterError(message, error.fault, error.channel) from error
 
 
 def _only_spectrum(file: Path) -> "Spectrum":

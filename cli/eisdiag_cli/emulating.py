@@ -60,6 +60,9 @@ def emulate(
         print(emulator.port, flush=True)
         if standard is None:
             _describe_batteries(name)
+        else:
+            tell(_("Channel 1: a simulated standard of {:g} mΩ.").format(standard))
+        tell(_("Ctrl-C stops."))
         _serve(emulator)
 
 
@@ -75,6 +78,7 @@ def _fault_kind(text: str) -> "FaultKind":
 
 def _describe_batteries(name: str) -> None:
     from eisdiag_device.emulators import UNIT_RATINGS_V, default_batteries
+    from eisdiag_device.meters.admission import BLOCK_V
 
     line = _(
         "Channel {channel}: simulated {b.design.capacity_ah:g} Ah AGM, {b.rest_voltage_v:.2f} V, "
@@ -85,7 +89,9 @@ def _describe_batteries(name: str) -> None:
     if name in UNIT_RATINGS_V:
         hint = _("It plays a unit built for {volts:g} V: measure with --meter-rating {volts:g}.")
         tell(hint.format(volts=UNIT_RATINGS_V[name]))
-    tell(_("Ctrl-C stops."))
+    elif (volts := default_batteries(name)[0].rest_voltage_v) < BLOCK_V / 2:
+        hint = _("This meter takes no 12 V block, so it has one cell: measure with --voltage {}.")
+        tell(hint.format(f"{volts:.2f}"))
 
 
 def _serve(emulator: "Emulator") -> None:

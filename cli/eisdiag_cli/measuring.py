@@ -125,8 +125,13 @@ def measure(
             )  # fmt: skip
             watching.watch(watch, order, settle, max_files)
             return
-        if not (meter and port and battery) or max_files:
-            raise BadParameter(_("Give either --meter, --port and --battery, or --watch."))
+        if max_files:
+            raise BadParameter(_("It counts only with --watch."), param_hint="--max-files")
+        if not (meter and port and battery):
+            given = {"--meter": meter, "--port": port, "--battery": battery}
+            missing = ", ".join(name for name, value in given.items() if not value)
+            message = _("Give either --meter, --port and --battery, or --watch. Missing: {}.")
+            raise BadParameter(message.format(missing))
         excitation = Excitation(test.value, amplitude, offset, duration)
         declared = meters.meter_options(meter_rating, meter_setting)
         situations = steps.check_remembered(battery, setup)

@@ -178,6 +178,7 @@ def _facts(stored: Measurement) -> Mapping[str, object]:
         _("In parallel"): setup.parallel_blocks,
         _("Spectrum"): f"{points} {_('(simulated)') if spectrum.simulated else ''}".rstrip(),
         _("Source"): spectrum.source,
+        _("Calibration"): spectrum.calibration,
         _("Capacity label"): spectrum.soh_percent and f"{spectrum.soh_percent:.0f} %",
         _("Comment"): stored.comment,
     }

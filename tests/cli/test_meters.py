@@ -1,6 +1,7 @@
 """Ratings, settings and the list of drivers, with meters that another package brings."""
 
 import importlib
+import re
 import sys
 from types import SimpleNamespace
 
@@ -8,7 +9,8 @@ import pytest
 
 from eisdiag.readiness import load_battery_type
 from eisdiag_device import ports
-from eisdiag_device.emulators import start_emulator
+from eisdiag_device.emulators import emulator_names, start_emulator
+from eisdiag_device.meters import rating_v
 
 AGM = ["--battery-type", "agm-12v-70ah"]
 PACKAGE = """
@@ -76,7 +78,6 @@ def measure(eisdiag):
         ("operator", ["--meter-rating", 12]),
         ("operator", [*AGM, "--meter-rating", 20, "--voltage", 25]),
         ("fixed", ["--meter-rating", 20]),
-        ("fixed", ["--meter-rating", 3, "--voltage", 4]),
         ("meter", []),
     ],
 )
@@ -86,6 +87,40 @@ def test_above_the_rating_the_port_stays_shut(measure, acme, meter, more):
     assert "Do not connect" in done.err
     assert ("--meter-rating" in done.err) == (meter != "fixed")
     assert ("is assumed" in done.err) == (not {"--voltage", "--battery-type"} & set(more))
+
+
+def test_a_lowered_rating_is_blamed_and_not_the_meter(measure, acme):
+    done = measure("fixed", "--meter-rating", 3, "--voltage", 4)
+    assert (done.status, done.results, acme.opened) == (1, [], [])
+    assert all(words in done.err for words in ("Do not connect", "3 V", "--meter-rating"))
+    assert "higher rating" not in done.err
+
+
+def test_the_option_at_fault_is_named(eisdiag, measure):
+    done = eisdiag("measure", "--meter", "zahner", "--battery", "A")
+    assert (done.status, "Missing: --port." in done.err) == (2, True)
+    done = measure("unknown", "--max-files", 1)
+    assert (done.status, "--max-files" in done.err) == (2, True)
+
+
+@pytest.mark.parametrize("name", emulator_names())
+def test_what_an_emulator_prints_is_enough_to_be_admitted(eisdiag, monkeypatch, name):
+    monkeypatch.setattr("eisdiag_cli.emulating._serve", lambda _emulator: None)
+    hints = dict(re.findall(r"measure with (\S+) (\d+(?:\.\d+)?)", eisdiag("emulate", name).err))
+    volts = {option: float(text) for option, text in hints.items()}
+    assert volts.get("--voltage", 12.9) <= rating_v(name, volts.get("--meter-rating"))
+
+
+@pytest.mark.parametrize("name", ["hioki-bt3562", "hioki-bt4560"])
+def test_a_battery_is_no_short_whether_within_the_rating_or_not(eisdiag, name):
+    with start_emulator(name) as emulator:
+        done = eisdiag("calibrate", "short", "--meter", name, "--port", emulator.port, "--quick")
+    assert (done.status, "Never short a battery" in done.err) == (1, True)
+
+
+def test_a_stored_test_shows_its_calibration(eisdiag, measure, acme):
+    assert measure("operator", "--meter-rating", 20).status == 0
+    assert re.search(r"^Calibration +none", eisdiag("records", "show", 1).out, re.MULTILINE)
 
 
 def test_a_declared_rating_lets_a_block_through(measure, acme):

@@ -40,6 +40,15 @@ def admit(
     try:
         refuse_above(name, rating_v, driver.rating_from, battery_v)
     except RatingError as error:
+        if driver.rating_from == "fixed" and battery_v <= driver.rating_v:
+            message = _(
+                "Do not connect the battery: it may have {battery_v:g} V, and the meter {name} is "
+                "declared as rated for {rating_v:g} V. Check that figure (--meter-rating). In the "
+                "window, that is under Settings."
+            )
+            raise RatingError(
+                message.format(battery_v=battery_v, name=name, rating_v=rating_v)
+            ) from None
         if stated_v is not None or any(each.battery_type or each.vehicle for each in situations):
             raise
         assumption = _("Unless told otherwise (--voltage), a full 12 V block is assumed.")
