@@ -1,5 +1,6 @@
 """Whether a sweep can be trusted and, if not, why and what to do."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -239,3 +240,8 @@ def _stray_faults(stray_hz: tuple[float, ...], cleaned: Spectrum) -> list[Fault]
     if count > max(3, points // 15):
         found.append(faults.many_strays(count, points, fatal=count > points / 4))
     return found
+
+
+def check_all(spectra: Sequence[Spectrum], order: int = 7) -> list[QualityReport]:
+    """`check` on each of many sweeps."""
+    return [check(spectrum, order) for spectrum in spectra]
