@@ -1,4 +1,4 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all, and knowing other programs' scratch files."""
 
 import os
 import uuid
@@ -8,6 +8,15 @@ from pathlib import Path
 
 from eisdiag.errors import InputError
 from eisdiag.language import _
+
+_SCRATCH_ENDS = (".tmp", ".temp", ".part", ".partial", ".crdownload", ".lock", ".lck", ".bak", "~")
+_SYSTEM_FILES = ("thumbs.db", "desktop.ini", "__macosx")
+
+
+def is_scratch(name: str) -> bool:
+    """Whether it is the name of a hidden, lock, backup or system file."""
+    name = name.lower()
+    return name.startswith((".", "~")) or name.endswith(_SCRATCH_ENDS) or name in _SYSTEM_FILES
 
 
 @contextmanager

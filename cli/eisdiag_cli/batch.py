@@ -9,23 +9,33 @@ import typer
 
 from eisdiag.errors import InputError
 from eisdiag.language import _
-from eisdiag_cli.output import complain, print_json
+from eisdiag_cli.output import complain, print_json, progress_bar
+from eisdiag_cli.reading import AS_FOUND, Reading
 
 if TYPE_CHECKING:
     from eisdiag.spectrum import Spectrum
 
 
 @contextmanager
-def spectra_from(paths: Sequence[Path], as_json: bool = False) -> Iterator[list["Spectrum"]]:
-    from eisdiag.formats import read
+def spectra_from(
+    paths: Sequence[Path],
+    as_json: bool = False,
+    reading: Reading = AS_FOUND,
+    skip: Sequence[Path | None] = (),
+) -> Iterator[list["Spectrum"]]:
+    """All spectra at once, for work that needs them so. Else see `streaming.run_batch`."""
+    from eisdiag.batches import Failure, analyse, find_files
 
-    spectra, failed = [], False
-    for path in paths:
-        try:
-            spectra += read(path)
-        except InputError as error:
-            complain(str(error))
-            failed = True
+    reader, files = reading.reader, find_files(paths, [reading.conditions, *skip])
+    found: list[Spectrum | Failure] = []
+    with progress_bar(_("Reading")) as advance:
+        for chunk in analyse(files, _unchanged, reader):
+            found += chunk.results
+            advance(chunk.files_done, len(files))
+    spectra = [each for each in found if not isinstance(each, Failure)]
+    failed = [each.message for each in found if isinstance(each, Failure)]
+    for message in failed:
+        complain(message)
     if not spectra:
         if as_json:
             print_json([])
@@ -33,6 +43,10 @@ def spectra_from(paths: Sequence[Path], as_json: bool = False) -> Iterator[list[
     yield spectra
     if failed:
         raise typer.Exit(1)
+
+
+def _unchanged(spectra: list["Spectrum"]) -> list["Spectrum"]:
+    return spectra
 
 
 def check_output(output: Path | None, inputs: Sequence[Path | None] = ()) -> None:
@@ -47,7 +61,9 @@ def check_output(output: Path | None, inputs: Sequence[Path | None] = ()) -> Non
         raise InputError(message.format(path=output))
 
 
-def check_result_table(output: Path | None, inputs: Sequence[Path | None]) -> None:
+def check_result_table(
+    output: Path | None, inputs: Sequence[Path | None], reading: Reading = AS_FOUND
+) -> None:
     """Results can be made again and measurements cannot, so they never replace spectra."""
     from eisdiag.formats import read
 
@@ -55,7 +71,7 @@ def check_result_table(output: Path | None, inputs: Sequence[Path | None]) -> No
     if output is None or not output.exists():
         return
     try:
-        read(output)
+        read(output, reading.reader.options)
     except InputError:
         return
     message = _("{path}: this file holds spectra. Choose another name for the results.")

@@ -5,7 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-Paths = Annotated[list[Path], Argument(metavar="PATH...", help="Files with spectra.")]
+Paths = Annotated[
+    list[Path], Argument(metavar="PATH...", help="Files with spectra, folders, or wildcards.")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
 
@@ -65,4 +67,16 @@ History = Annotated[
 ]
 ResultTable = Annotated[
     Path | None, Option("--output", metavar="TABLE", help="Also write the results as CSV or XLSX.")
+]
+BatchTable = Annotated[
+    Path | None,
+    Option(
+        "--output",
+        metavar="TABLE",
+        help="Write a row per spectrum and failed file as CSV, XLSX or Parquet.",
+    ),
+]
+Jobs = Annotated[int | None, Option(metavar="N", min=1, help="Processes; one per core unless set.")]
+Cluster = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster at tcp://HOST:PORT.")
 ]

@@ -1,8 +1,10 @@
 """One table as an Excel workbook, in which text stays text and numbers stay numbers."""
 
-import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
+from itertools import chain
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 Cell = str | float | datetime | None
@@ -11,36 +13,47 @@ MAX_ROWS = 1_048_575  # Excel's limits, less the heading
 MAX_COLUMNS = 16_384
 MAX_CHARACTERS = 32_767
 _WIDEST_COLUMN = 60
+_DATE_FORMAT = "yyyy-mm-dd hh:mm:ss"
 
 
-def fits(headings: Sequence[str], rows: Sequence[Sequence[Cell]]) -> bool:
-    texts = (cell for row in (headings, *rows) for cell in row if isinstance(cell, str))
-    return (
-        len(rows) <= MAX_ROWS
-        and len(headings) <= MAX_COLUMNS
-        and all(len(text) <= MAX_CHARACTERS for text in texts)
-    )
+class TooLargeError(Exception):
+    """More than Excel can hold."""
 
 
-def workbook_bytes(headings: Sequence[str], rows: Sequence[Sequence[Cell]]) -> bytes:
+def write_workbook(headings: Sequence[str], rows: Iterable[Sequence[Cell]], path: Path) -> None:
+    """Row by row, through a temporary folder rather than memory."""
     from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import FileCreateError
 
-    buffer = io.BytesIO()
-    options = {"in_memory": True, "default_date_format": "yyyy-mm-dd hh:mm:ss"}
-    with Workbook(buffer, options) as book:
-        sheet = book.add_worksheet()
-        bold = book.add_format({"bold": True, "bottom": 1, "quote_prefix": True})
-        text = book.add_format({"quote_prefix": True})  # no formula even once it is edited
-        for column, heading in enumerate(headings):
-            _put(sheet, 0, column, heading, bold)
-            for number, row in enumerate(rows, 1):
-                _put(sheet, number, column, row[column], text)
-            widest = max([len(heading) + 2, *(_width(row[column]) for row in rows)])
-            sheet.set_column(column, column, min(widest + 2, _WIDEST_COLUMN))
-        if headings:
-            sheet.freeze_panes(1, 0)
-            sheet.autofilter(0, 0, len(rows), len(headings) - 1)
-    return buffer.getvalue()
+    try:
+        with path.open("wb") as file, TemporaryDirectory() as folder:
+            options = {"constant_memory": True, "tmpdir": folder}
+            with Workbook(file, options | {"default_date_format": _DATE_FORMAT}) as book:
+                _fill(book, headings, rows)
+    except FileCreateError as error:
+        raise error.args[0] from error  # the OSError that it wraps
+
+
+def _fill(book: Any, headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+    sheet = book.add_worksheet()
+    bold = book.add_format({"bold": True, "bottom": 1, "quote_prefix": True})
+    text = book.add_format({"quote_prefix": True})  # no formula even once it is edited
+    widths = [len(heading) + 2 for heading in headings]
+    number = 0
+    for number, row in enumerate(chain([headings], rows)):
+        if number > MAX_ROWS or len(row) > MAX_COLUMNS:
+            raise TooLargeError
+        for column, cell in enumerate(row):
+            if cell is not None:
+                if (width := _width(cell)) > MAX_CHARACTERS:
+                    raise TooLargeError
+                widths[column] = max(widths[column], width)
+                _put(sheet, number, column, cell, text if number else bold)
+    for column, width in enumerate(widths):
+        sheet.set_column(column, column, min(width + 2, _WIDEST_COLUMN))
+    if headings:
+        sheet.freeze_panes(1, 0)
+        sheet.autofilter(0, 0, number, len(headings) - 1)
 
 
 def _put(sheet: Any, row: int, column: int, cell: Cell, text_format: Any) -> None:
@@ -58,5 +71,5 @@ def _put(sheet: Any, row: int, column: int, cell: Cell, text_format: Any) -> Non
 
 def _width(cell: Cell) -> int:
     if isinstance(cell, datetime):
-        return len("yyyy-mm-dd hh:mm:ss")
+        return len(_DATE_FORMAT)
     return len(cell) if isinstance(cell, str) else min(len(str(cell)), 11)

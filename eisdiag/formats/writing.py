@@ -1,29 +1,23 @@
-"""Tables as CSV or XLSX files that are safe to open in a spreadsheet."""
+"""Spectra as CSV files that are safe to open in a spreadsheet."""
 
 import csv
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import datetime
-from numbers import Real
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
 from eisdiag.errors import InputError
 from eisdiag.files import replacing
-from eisdiag.formats import limits, workbook
-from eisdiag.formats.cells import CellError, appearance, protect
+from eisdiag.formats import limits
+from eisdiag.formats.cells import CellError, appearance
 from eisdiag.formats.conditions import PERCENTAGES, RANGES, looks_like_fraction, plausible
 from eisdiag.formats.native import REQUIRED, UNCERTAINTY
+from eisdiag.formats.result_tables import MISLEADING, csv_cell
 from eisdiag.language import _
 from eisdiag.spectrum import Spectrum
 
-# Names that promise a format which is not written here.
-_MISLEADING = {
-    *(".xls", ".xlsb", ".xlsm", ".ods", ".numbers", ".tsv", ".parquet"),
-    *(".pdf", ".doc", ".docx", ".odt", ".rtf", ".htm", ".html", ".xml", ".json", ".toml"),
-    *(".png", ".jpg", ".jpeg", ".svg", ".zip", ".gz", ".db", ".sqlite", ".sqlite3"),
-}
 _OPTIONAL = ("voltage_drift_v_per_min", "calibration", "soh_extrapolated")
 _ALWAYS = (
     "battery_id",
@@ -36,9 +30,7 @@ _ALWAYS = (
 
 def write_table(spectra: Iterable[Spectrum], path: str | Path) -> None:
     """Write the spectrum table, whole or not at all. `read` gives the same spectra back."""
-    if Path(path).suffix.lower() in {*_MISLEADING, ".xlsx"}:
-        problem = _("{path}: spectra are written as CSV. End the name in .csv.")
-        raise InputError(problem.format(path=path))
+    _check_name(path)
     spectra = list(spectra)
     _check_readable(spectra, path)
     labels = _labels(spectra)
@@ -57,36 +49,41 @@ def write_table(spectra: Iterable[Spectrum], path: str | Path) -> None:
             raise InputError(problem.format(path=path, megabytes=limits.MAX_BYTES / 1e6))
 
 
-def write_rows(rows: Sequence[Mapping[str, object]], path: str | Path) -> None:
-    """Write results, one row each, with a column for every key. None is an empty cell.
+def write_three_columns(spectra: Sequence[Spectrum], path: str | Path) -> list[Path]:
+    """Frequency, Re Z and Im Z in ohms with no headings, as impedance.py reads them.
 
-    A name that ends in .xlsx gives an Excel workbook, any other CSV.
+    Such a file holds one spectrum. Several go to numbered files beside `path`, all or none.
     """
-    suffix = Path(path).suffix.lower()
-    if suffix in _MISLEADING:
-        problem = _("{path}: a table is written as CSV or XLSX. End the name in .csv or .xlsx.")
+    path = Path(path)
+    _check_name(path)
+    if any(spectrum.resistance_only for spectrum in spectra):
+        problem = _("{path}: a one-frequency reading has no imaginary part for the third column.")
         raise InputError(problem.format(path=path))
-    keys = list(dict.fromkeys(key for row in rows for key in row))
-    (_write_workbook if suffix == ".xlsx" else _write_csv)(keys, rows, path)
+    targets = three_column_names(spectra, path)
+    with ExitStack() as stack:
+        for spectrum, target in zip(spectra, targets, strict=True):
+            # The only place for the mark: readers of three columns pass over comments.
+            lines = ["# simulated"] if spectrum.simulated else []
+            lines += [",".join(map(repr, row)) for row in _rows(spectrum, [], False)]
+            stack.enter_context(replacing(target)).write_text("\n".join(lines) + "\n", "ascii")
+    return targets
 
 
-def _write_workbook(
-    keys: list[str], rows: Sequence[Mapping[str, object]], path: str | Path
-) -> None:
-    cells = [[_typed_cell(row.get(key)) for key in keys] for row in rows]
-    if not workbook.fits(keys, cells):
-        problem = _("{path}: too many rows or too long a text for Excel. End the name in .csv.")
+def three_column_names(spectra: Sequence[Spectrum], path: Path) -> list[Path]:
+    if len(spectra) == 1:
+        return [path]
+    digits = len(str(len(spectra)))
+    names = (re.sub(r"[^\w.-]+", "_", spectrum.name)[:60] for spectrum in spectra)
+    return [
+        path.with_name(f"{path.stem}_{number:0{digits}}_{name}{path.suffix}")
+        for number, name in enumerate(names, 1)
+    ]
+
+
+def _check_name(path: str | Path) -> None:
+    if Path(path).suffix.lower() in {*MISLEADING, ".xlsx", ".parquet"}:
+        problem = _("{path}: spectra are written as CSV. End the name in .csv.")
         raise InputError(problem.format(path=path))
-    with replacing(path) as scratch:
-        scratch.write_bytes(workbook.workbook_bytes(keys, cells))
-
-
-def _write_csv(keys: list[str], rows: Sequence[Mapping[str, object]], path: str | Path) -> None:
-    headings = [protect(key) for key in keys]
-    cells = [[_cell(row.get(key)) for key in keys] for row in rows]
-    is_ascii = all(cell.isascii() for row in [headings, *cells] for cell in row)
-    with replacing(path) as scratch:
-        _write(scratch, headings, cells, is_ascii)
 
 
 def _check_readable(spectra: Sequence[Spectrum], path: str | Path) -> None:
@@ -127,7 +124,7 @@ def _labels(spectra: Sequence[Spectrum]) -> list[dict[str, str]]:
     names = [*_ALWAYS, *used]
     if any(spectrum.resistance_only for spectrum in spectra):
         names = [*names, "resistance_only"]
-    labels = [{name: _cell(getattr(spectrum, name)) for name in names} for spectrum in spectra]
+    labels = [{name: csv_cell(getattr(spectrum, name)) for name in names} for spectrum in spectra]
     for name in PERCENTAGES:
         if looks_like_fraction(max(getattr(spectrum, name) or 0 for spectrum in spectra)):
             for label in labels:
@@ -148,37 +145,6 @@ def _rows(spectrum: Spectrum, label: list[str], uncertain: bool) -> Iterator[lis
         if uncertain:
             row.append("" if uncertainty_ohm is None else float(uncertainty_ohm[index]))
         yield row
-
-
-def _cell(value: object) -> str:
-    text = _text(value)
-    return text if isinstance(value, Real) else protect(text)
-
-
-def _typed_cell(value: object) -> workbook.Cell:
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, int | float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, datetime) and value.year > 1970:  # Excel and Windows fail on older dates
-        return value
-    return _text(value).encode("utf-8", "backslashreplace").decode("utf-8")
-
-
-def _text(value: object) -> str:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if value is None or (isinstance(value, float) and not math.isfinite(value)):
-        return ""
-    if isinstance(value, bool):
-        return "true" if value else "false"
-    if isinstance(value, datetime):
-        return value.isoformat()
-    if isinstance(value, Mapping):
-        return "; ".join(f"{key}: {_text(item)}" for key, item in value.items())
-    if isinstance(value, list | tuple):
-        return "; ".join(map(_text, value))
-    return str(value)
 
 
 def _write(

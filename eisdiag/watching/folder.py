@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eisdiag.errors import InputError
+from eisdiag.files import is_scratch
 from eisdiag.formats import read
 from eisdiag.language import _
 from eisdiag.spectrum import Spectrum
@@ -20,8 +21,6 @@ PATIENCE = 6  # times the settling time, for a file that looks unfinished
 PAUSES = 3  # times the longest pause that the writer has made
 PERIODS = 10  # of the last frequency, which the next point may take
 WHOLE_BAND_HZ = (10.0, 100.0)  # a finished sweep reaches below and above these
-_SCRATCH_ENDS = (".tmp", ".temp", ".part", ".partial", ".crdownload", ".lock", ".lck", ".bak", "~")
-_SYSTEM_FILES = ("thumbs.db", "desktop.ini")
 
 
 @dataclass(frozen=True)
@@ -51,6 +50,7 @@ class Folder:
         done: dict[str, Stamp] | None = None,
         on_note: Callable[[str], None] = lambda note: None,
         clock: Callable[[], float] = time.monotonic,
+        reader: Callable[[Path], list[Spectrum]] = read,
     ) -> None:
         if not path.is_dir():
             message = _("{path}: is not a folder. Name the one that the instrument exports to.")
@@ -60,7 +60,7 @@ class Folder:
         self._path, self._settle_s, self._on_note, self._clock = path, settle_s, on_note, clock
         self._done = dict(done or {})
         self._pending: dict[str, _Pending] = {}
-        self._reachable = True
+        self._reachable, self._reader = True, reader
 
     def poll(self) -> Iterator[Arrival]:
         """Each file that is finished by now, oldest first, and again only if it changes."""
@@ -88,7 +88,7 @@ class Folder:
         if quiet_s < self._settle_s:
             return None
         if pending.content is None or pending.content.fault:  # a lock may have gone since
-            pending.content = _read(path, pending.stamp)
+            pending.content = _read(path, pending.stamp, self._reader)
         if quiet_s < self._wait_s(pending.content, pending) or is_being_written(path):
             if not pending.announced:
                 self._on_note(_("{path}: may not be finished yet. Waiting.").format(path=path))
@@ -105,7 +105,7 @@ class Folder:
     def _stamps(self) -> dict[str, Stamp]:
         try:
             with os.scandir(self._path) as entries:
-                names = [it.name for it in entries if it.is_file() and not _is_scratch(it.name)]
+                names = [it.name for it in entries if it.is_file() and not is_scratch(it.name)]
         except OSError as error:  # a network drive may come back
             if self._reachable:
                 message = _("{path}: cannot be reached ({cause}). Waiting.")
@@ -116,11 +116,6 @@ class Folder:
         return {name: stamp for name in names if (stamp := _stamp(self._path / name))}
 
 
-def _is_scratch(name: str) -> bool:
-    name = name.lower()
-    return name.startswith((".", "~")) or name.endswith(_SCRATCH_ENDS) or name in _SYSTEM_FILES
-
-
 def _stamp(path: Path) -> Stamp | None:
     with suppress(OSError):
         status = path.stat()
@@ -128,9 +123,9 @@ def _stamp(path: Path) -> Stamp | None:
     return None
 
 
-def _read(path: Path, stamp: Stamp) -> Arrival:
+def _read(path: Path, stamp: Stamp, reader: Callable[[Path], list[Spectrum]]) -> Arrival:
     try:
-        return Arrival(path, stamp, tuple(read(path)))
+        return Arrival(path, stamp, tuple(reader(path)))
     except InputError as error:
         return Arrival(path, stamp, fault=error)
 
