@@ -4,7 +4,18 @@ from collections.abc import Callable
 from pathlib import Path
 
 from eisdiag.errors import InputError
-from eisdiag.formats import digatron, limits, native
+from eisdiag.formats import (
+    ch_instruments,
+    digatron,
+    gamry,
+    ivium,
+    limits,
+    native,
+    parstat,
+    powersuite,
+    versastudio,
+    zplot,
+)
 from eisdiag.formats.source import ReadOptions, Source
 from eisdiag.formats.table import likely_headings
 from eisdiag.formats.text import read_bytes
@@ -13,6 +24,14 @@ from eisdiag.spectrum import Spectrum
 
 # A reader answers None to a file that is not of its format.
 READERS: tuple[Callable[[Source], list[Spectrum] | None], ...] = (
+    # These take remarks in any code page, so they come before the readers that ask for text.
+    ivium.read,
+    gamry.read,
+    zplot.read,
+    versastudio.read,
+    ch_instruments.read,
+    parstat.read,
+    powersuite.read,
     native.read,
     digatron.read,
 )
