@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from eisdiag.batches import Failure
 from eisdiag.errors import InputError
 from eisdiag.formats import read
 from eisdiag.records import Entry, Records, Setup
@@ -21,13 +22,14 @@ class ImportedFile:
 
 def store_files(
     records: Records,
-    paths: Sequence[Path],
+    paths: Sequence[str | Path | Failure],
     setup: Setup,
     *,
     stated: Stated | None = None,
     comment: str = "",
     keep_types: bool = False,
     on_file: Callable[[ImportedFile], None] | None = None,
+    reader: Callable[[Path], list[Spectrum]] = read,
 ) -> list[ImportedFile]:
     """Each file is stored whole or not at all. Judge the new numbers afterwards.
 
@@ -41,15 +43,23 @@ def store_files(
 
     files = []
     for path in paths:
-        files.append(_store_file(records, path, entry))
+        if isinstance(path, Failure):
+            files.append(ImportedFile(Path(path.source), fault=path.message))
+        else:
+            files.append(_store_file(records, Path(path), entry, reader))
         if on_file:
             on_file(files[-1])
     return files
 
 
-def _store_file(records: Records, path: Path, entry: Callable[[Spectrum], Entry]) -> ImportedFile:
+def _store_file(
+    records: Records,
+    path: Path,
+    entry: Callable[[Spectrum], Entry],
+    reader: Callable[[Path], list[Spectrum]],
+) -> ImportedFile:
     try:
-        spectra = read(path)
+        spectra = reader(path)
     except InputError as error:
         return ImportedFile(path, fault=str(error))
     try:

@@ -1,7 +1,7 @@
 """Reading many files: a bad one is named, the rest is still done, and the status is 1."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -59,6 +59,23 @@ def check_output(output: Path | None, inputs: Sequence[Path | None] = ()) -> Non
     if any(path and path.resolve() == output.resolve() for path in inputs):
         message = _("{path}: this file is given twice. Choose another name for the output.")
         raise InputError(message.format(path=output))
+
+
+def check_nothing_lost(
+    output: Path, paths: Sequence[Path], spectra: Sequence["Spectrum"], reading: Reading
+) -> None:
+    """An output that lies among the inputs is passed over. It must be no measurement of its own."""
+    from eisdiag.batches import find_files
+    from eisdiag.formats import read
+
+    if not output.exists() or find_files(paths) == find_files(paths, [output]):
+        return
+    kept = {spectrum.impedance_ohm.tobytes() for spectrum in spectra}
+    with suppress(InputError):
+        if all(it.impedance_ohm.tobytes() in kept for it in read(output, reading.reader.options)):
+            return
+    message = _("{path}: lies among the inputs and holds other data. Choose another name.")
+    raise InputError(message.format(path=output))
 
 
 def check_result_table(

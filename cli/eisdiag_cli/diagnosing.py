@@ -1,19 +1,25 @@
 """The command that judges spectra from files."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from eisdiag.errors import InputError
 from eisdiag_cli import options
-from eisdiag_cli.batch import check_result_table, spectra_from
+from eisdiag_cli.batch import check_output
+from eisdiag_cli.reading import AS_FOUND, Reading, with_reading_flags
+from eisdiag_cli.streaming import Analysis, run_batch
 
 if TYPE_CHECKING:
     from eisdiag.health import HealthModel
-    from eisdiag.readiness import Situation
+    from eisdiag.readiness import Diagnosis, Situation
     from eisdiag.spectrum import Spectrum
+    from eisdiag.workshop import Stated
 
 
+@with_reading_flags
 def diagnose(
     paths: options.Paths,
     model: options.Model = None,
@@ -28,26 +34,49 @@ def diagnose(
     clamps_checked: options.ClampsChecked = False,
     average: options.Average = False,
     history: options.History = None,
-    output: options.ResultTable = None,
+    output: options.BatchTable = None,
+    jobs: options.Jobs = None,
+    cluster: options.Cluster = None,
     details: Annotated[bool, Option("--details", help="Give every spectrum's reasons.")] = False,
     as_json: options.Json = False,
+    reading: Reading = AS_FOUND,
 ) -> None:
     """Give a readiness verdict for each spectrum in the files."""
-    from eisdiag import workshop
-    from eisdiag_cli.verdicts import report
+    from eisdiag.readiness import Diagnosis
+    from eisdiag.workshop import Stated
+    from eisdiag_cli.verdicts import show
 
-    check_result_table(output, [*paths, model])
+    check_output(output, history or [])
     situation = situation_from(
         battery_type, vehicle, soh_limit, parallel, recently_charged, clamps_checked
     )
-    stated = workshop.Stated(soc_percent=soc, temperature_c=temperature, voltage_v=voltage)
-    health_model, earlier = model_from(model), history_from(history)
-    with spectra_from(paths, as_json) as spectra:
-        spectra = [stated.applied_to(spectrum) for spectrum in spectra]
-        diagnoses = workshop.diagnose(
-            spectra, situation, health_model, average=average, history=earlier
-        )
-        report(diagnoses, as_json, output, details)
+    stated = Stated(soc_percent=soc, temperature_c=temperature, voltage_v=voltage)
+    health_model, earlier = model_from(model), history_from(history, reading)
+    analysis = Analysis(
+        partial(_diagnosed, stated, situation, health_model, average, earlier),
+        Diagnosis.to_dict,
+        Diagnosis.to_row,
+        partial(show, details=details, in_table=output is not None),
+        by_battery=average and health_model is not None,
+    )
+    run_batch(
+        analysis, paths, reading,
+        as_json=as_json, output=output, jobs=jobs, cluster=cluster, skip=[model],
+    )  # fmt: skip
+
+
+def _diagnosed(
+    stated: "Stated",
+    situation: "Situation",
+    model: "HealthModel | None",
+    average: bool,
+    history: list["Spectrum"],
+    spectra: list["Spectrum"],
+) -> list["Diagnosis"]:
+    from eisdiag import workshop
+
+    spectra = [stated.applied_to(spectrum) for spectrum in spectra]
+    return workshop.diagnose(spectra, situation, model, average=average, history=history)
 
 
 def situation_from(
@@ -86,7 +115,14 @@ def model_at(path: Path) -> "HealthModel":
     return load_model(path)
 
 
-def history_from(paths: list[Path] | None) -> list["Spectrum"]:
+def history_from(paths: list[Path] | None, reading: Reading = AS_FOUND) -> list["Spectrum"]:
+    """Names and the side table describe today's files, so only units and columns apply here."""
+    from eisdiag.batches import Failure, find_files
     from eisdiag.formats import read
 
-    return [spectrum for path in paths or [] for spectrum in read(path)]
+    spectra = []
+    for file in find_files(paths or [], [reading.conditions]):
+        if isinstance(file, Failure):
+            raise InputError(file.message)
+        spectra += read(file, reading.reader.options)
+    return spectra

@@ -11,8 +11,9 @@ from typer import Option
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag_cli import options
-from eisdiag_cli.batch import check_output, spectra_from
+from eisdiag_cli.batch import check_nothing_lost, check_output, spectra_from
 from eisdiag_cli.output import figure, print_json, print_table, tell
+from eisdiag_cli.reading import AS_FOUND, Reading, with_reading_flags
 from eisdiag_cli.records_shared import json_on_fault, opened
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ class Axis(StrEnum):
     COUNT = "count"
 
 
+@with_reading_flags
 def label(
     paths: options.Paths,
     output: Annotated[Path, Option(metavar="FILE.csv", help="The labelled spectrum table.")],
@@ -54,6 +56,7 @@ def label(
         bool, Option(help="Also label spectra before the first test and after the last.")
     ] = True,
     as_json: options.Json = False,
+    reading: Reading = AS_FOUND,
 ) -> None:
     """Give every spectrum an SoH from the capacity tests around it."""
     from dataclasses import replace
@@ -62,10 +65,11 @@ def label(
     from eisdiag_classifiers import labels
 
     with json_on_fault(as_json):
-        check_output(output, [*paths, *(tests or [])])
+        check_output(output, [*paths, *(tests or []), reading.conditions])
         chosen = _of_procedure(_tests_from(tests), procedure)
-    with spectra_from(paths, as_json) as spectra:
+    with spectra_from(paths, as_json, reading, [output, *(tests or [])]) as spectra:
         with json_on_fault(as_json):
+            check_nothing_lost(output, paths, spectra, reading)
             done = labels.label(spectra, chosen, rule.value, against.value)
             labelled = [
                 replace(each, soh_percent=None, capacity_ah=None, soh_extrapolated=None)

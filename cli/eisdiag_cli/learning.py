@@ -13,6 +13,7 @@ from eisdiag.language import _
 from eisdiag_cli import options
 from eisdiag_cli.batch import check_output, check_result_table
 from eisdiag_cli.output import print_json, progress_bar, tell
+from eisdiag_cli.reading import AS_FOUND, Reading, with_reading_flags
 from eisdiag_cli.records_shared import records_file
 from eisdiag_cli.records_training import FromRecords, OnlyType, Paths, training_spectra
 
@@ -29,9 +30,9 @@ Band = Annotated[
     str | None,
     Option(metavar="LOW:HIGH", help="Use only these frequencies in Hz: 1:2000 for a quick test."),
 ]
-Jobs = Annotated[int | None, Option(metavar="N", min=1, help="Processes; one per core unless set.")]
 
 
+@with_reading_flags
 def train(
     output: Annotated[Path, Option(metavar="FILE", help="The model file to write.")],
     paths: Paths = None,
@@ -40,8 +41,9 @@ def train(
     method: Annotated[str, Option(metavar="NAME", help=METHOD_HELP)] = "auto",
     classes: Classes = "three",
     band: Band = None,
-    jobs: Jobs = None,
+    jobs: options.Jobs = None,
     as_json: options.Json = False,
+    reading: Reading = AS_FOUND,
 ) -> None:
     """Train a state-of-health model on labelled spectra.
 
@@ -51,10 +53,10 @@ def train(
     from eisdiag_classifiers.retraining import compare, save_keeping_old
 
     _check_methods([method])
-    check_result_table(output, [*(paths or []), records_file()])
+    check_result_table(output, [*(paths or []), records_file(), reading.conditions], reading)
     scheme, band_hz = learning.ClassScheme.parse(classes), _parse_band(band)
     current = _current_model(output)
-    with training_spectra(paths, records, battery_type, as_json) as spectra:
+    with training_spectra(paths, records, battery_type, as_json, reading, output) as spectra:
         data = _prepare(spectra, band_hz)
         with progress_bar(_("Training")) as advance:
             trained = learning.train(data, method, scheme, workers=jobs or -1, on_progress=advance)
@@ -80,6 +82,7 @@ def _current_model(path: Path) -> "SohModel | None":
         return None
 
 
+@with_reading_flags
 def evaluate(
     paths: Paths = None,
     records: FromRecords = False,
@@ -105,8 +108,9 @@ def evaluate(
         Path | None,
         Option(metavar="FILE", help="Draw the first method's results as PDF, PNG or SVG."),
     ] = None,
-    jobs: Jobs = None,
+    jobs: options.Jobs = None,
     as_json: options.Json = False,
+    reading: Reading = AS_FOUND,
 ) -> None:
     """Test methods on batteries that they never saw."""
     import eisdiag_classifiers as learning
@@ -122,7 +126,7 @@ def evaluate(
     if split not in ("battery", "random"):
         raise typer.BadParameter(_("Choose battery or random."), param_hint="--split")
     scheme, band_hz = learning.ClassScheme.parse(classes), _parse_band(band)
-    with training_spectra(paths, records, battery_type, as_json) as spectra:
+    with training_spectra(paths, records, battery_type, as_json, reading, report) as spectra:
         data, results = _prepare(spectra, band_hz), []
         for name in methods:
             with progress_bar(name) as advance:

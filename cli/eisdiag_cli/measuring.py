@@ -13,6 +13,7 @@ from eisdiag_cli import meters, options
 from eisdiag_cli import records_shared as shared
 from eisdiag_cli.batch import check_output, check_result_table
 from eisdiag_cli.output import complain, progress_bar, tell
+from eisdiag_cli.reading import AS_FOUND, Reading, with_reading_flags
 
 if TYPE_CHECKING:
     from eisdiag.meter import Excitation, Meter, MeterInfo
@@ -50,6 +51,7 @@ def demo(real_time: RealTime = False, as_json: options.Json = False) -> None:
     report(diagnoses, as_json, None)
 
 
+@with_reading_flags
 def measure(
     meter: options.Meter = None,
     port: options.Port = None,
@@ -84,6 +86,7 @@ def measure(
     no_store: Annotated[bool, Option("--no-store", help="Keep it out of the records.")] = False,
     output: options.ResultTable = None,
     as_json: options.Json = False,
+    reading: Reading = AS_FOUND,
 ) -> None:
     """Measure up to three batteries, store their spectra, and give a verdict for each.
 
@@ -100,7 +103,7 @@ def measure(
 
     with shared.json_on_fault(as_json):
         # Every mistake that can be found is found before current flows.
-        check_result_table(output, [model, save, shared.records_file()])
+        check_result_table(output, [model, save, shared.records_file(), reading.conditions])
         check_output(save, [model])
         if save and save.exists():
             read(save)
@@ -123,8 +126,10 @@ def measure(
                 battery or [], fixture, setup, stated, judging, comment or "", not no_store,
                 save, output, as_json,
             )  # fmt: skip
-            watching.watch(watch, order, settle, max_files)
+            watching.watch(watch, order, settle, max_files, reading)
             return
+        if reading != AS_FOUND:
+            raise BadParameter(_("The flags for reading files count only with --watch."))
         if max_files:
             raise BadParameter(_("It counts only with --watch."), param_hint="--max-files")
         if not (meter and port and battery):

@@ -14,6 +14,7 @@ from eisdiag_cli import options, records_correcting, records_fleet, records_inve
 from eisdiag_cli import records_shared as shared
 from eisdiag_cli.batch import check_result_table
 from eisdiag_cli.output import complain, print_json, tell
+from eisdiag_cli.reading import AS_FOUND, Reading, with_reading_flags
 
 if TYPE_CHECKING:
     from eisdiag.importing import ImportedFile
@@ -67,6 +68,7 @@ def show(number: shared.Number, as_json: options.Json = False) -> None:
 
 
 @app.command("import")
+@with_reading_flags
 def import_files(
     paths: options.Paths,
     battery_type: options.BatteryType = None,
@@ -82,8 +84,10 @@ def import_files(
     clamps_checked: options.ClampsChecked = False,
     comment: shared.Comment = None,
     as_json: options.Json = False,
+    reading: Reading = AS_FOUND,
 ) -> None:
     """Store and judge the spectra in files. Those stored already are passed over."""
+    from eisdiag.batches import find_files
     from eisdiag.importing import store_files
     from eisdiag.records import Setup
     from eisdiag.workshop import Stated
@@ -101,7 +105,13 @@ def import_files(
         stated = Stated(soc_percent=soc, temperature_c=temperature, voltage_v=voltage)
         judging = shared.judging_from(model, soh_limit)
         files = store_files(
-            records, paths, setup, stated=stated, comment=comment or "", on_file=_tell_of_file
+            records,
+            find_files(paths, [model, reading.conditions, shared.records_file()]),
+            setup,
+            stated=stated,
+            comment=comment or "",
+            on_file=_tell_of_file,
+            reader=reading.reader,
         )
         numbers = [number for each in files for number in each.numbers]
         stored, all_judged = shared.judge_again(records, numbers, judging)

@@ -12,6 +12,7 @@ from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag_cli.batch import spectra_from
 from eisdiag_cli.output import tell
+from eisdiag_cli.reading import Reading
 from eisdiag_cli.records_shared import opened, type_name
 
 if TYPE_CHECKING:
@@ -30,7 +31,12 @@ OnlyType = Annotated[
 
 @contextmanager
 def training_spectra(
-    paths: list[Path] | None, from_records: bool, battery_type: str | None, as_json: bool
+    paths: list[Path] | None,
+    from_records: bool,
+    battery_type: str | None,
+    as_json: bool,
+    reading: Reading,
+    output: Path | None,
 ) -> Iterator[list["Spectrum"]]:
     if not paths and not from_records:
         raise typer.BadParameter(_("Give files with spectra, or --records."))
@@ -38,7 +44,7 @@ def training_spectra(
         raise typer.BadParameter(_("It needs --records."), param_hint="--battery-type")
     stored = _stored(battery_type, as_json) if from_records else []
     if paths:
-        with spectra_from(paths, as_json) as spectra:
+        with spectra_from(paths, as_json, reading, [output]) as spectra:
             yield [*stored, *spectra]
     else:
         yield stored

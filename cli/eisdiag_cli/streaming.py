@@ -189,16 +189,20 @@ def _print_json(records: Iterator[str]) -> None:
 
 
 def print_rows(
-    headings: Sequence[str], rows: Iterable[Sequence["str | Text"]], in_table: bool = False
+    headings: Sequence[str],
+    results: Iterable[R],
+    line: Callable[[R], Sequence["str | Text"]],
+    in_table: bool = False,
 ) -> None:
-    """A laid-out table of a few rows, plain lines of many, and nothing of many `in_table`."""
-    rows = iter(rows)
+    """A laid-out table of a few results, plain lines of many, and nothing of many `in_table`."""
+    results = iter(results)
+    rows = map(line, results)
     first = list(islice(rows, MOST_TABLE_ROWS + 1))
     if len(first) <= MOST_TABLE_ROWS:
         print_table(headings, first)
         return
     if in_table:
-        for _row in rows:
+        for _result in results:
             pass
         return
     widths = [max(map(len, column)) for column in zip(headings, *first, strict=True)]

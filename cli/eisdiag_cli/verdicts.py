@@ -1,7 +1,8 @@
 """Showing verdicts: a card for each of a few, a table for many."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 from pathlib import Path
 
 from rich.panel import Panel
@@ -13,7 +14,8 @@ from eisdiag.language import _
 from eisdiag.readiness import Diagnosis, Verdict
 from eisdiag.readiness.charge import whole_percent
 from eisdiag.readiness.wording import figures, simulated_mark, verdict_word
-from eisdiag_cli.output import console, figure, print_json, print_table, printable
+from eisdiag_cli.output import console, figure, print_json, printable
+from eisdiag_cli.streaming import print_rows
 
 MOST_CARDS = 6
 COLOURS = {
@@ -30,13 +32,20 @@ def report(
 ) -> None:
     if as_json:
         print_json(diagnosis.to_dict() for diagnosis in diagnoses)
-    elif details or len(diagnoses) <= MOST_CARDS:
-        for diagnosis in diagnoses:
-            console().print(_card(diagnosis))
     else:
-        _print_overview(diagnoses)
+        show(iter(diagnoses), details)
     if output:
         write_rows([diagnosis.to_row() for diagnosis in diagnoses], output)
+
+
+def show(diagnoses: Iterator[Diagnosis], details: bool = False, in_table: bool = False) -> None:
+    first = list(islice(diagnoses, MOST_CARDS + 1))
+    if details or len(first) <= MOST_CARDS:
+        screen = console()
+        for diagnosis in chain(first, diagnoses):
+            screen.print(_card(diagnosis))
+    else:
+        _print_overview(chain(first, diagnoses), in_table)
 
 
 def _headline(diagnosis: Diagnosis) -> Text:
@@ -57,21 +66,31 @@ def _card(diagnosis: Diagnosis) -> Panel:
     return Panel(body, title=title, title_align="left", border_style=COLOURS[diagnosis.verdict])
 
 
-def _print_overview(diagnoses: Sequence[Diagnosis]) -> None:
+def _print_overview(diagnoses: Iterable[Diagnosis], in_table: bool) -> None:
+    counts: Counter[Verdict] = Counter()
+    simulated = 0
+
+    def counted(diagnosis: Diagnosis) -> Diagnosis:
+        nonlocal simulated
+        counts[diagnosis.verdict] += 1
+        simulated += diagnosis.simulated
+        return diagnosis
+
     headings = (_("Spectrum"), _("Verdict"), _("SoC %"), _("SoH %"), "mΩ", _("Next step"))
-    rows = [
-        (
-            diagnosis.spectrum.name,
-            _headline(diagnosis),
-            figure(diagnosis.soc_percent and whole_percent(diagnosis.soc_percent), ".0f"),
-            figure(diagnosis.health.soh_percent if diagnosis.health else None, ".0f"),
-            figure(diagnosis.resistance_ohm, ".2f", 1000),
-            next(iter(diagnosis.advice), ""),
-        )
-        for diagnosis in diagnoses
-    ]
-    print_table(headings, rows)
-    counts = Counter(diagnosis.verdict for diagnosis in diagnoses)
+    print_rows(headings, map(counted, diagnoses), _line, in_table)
     print()
     print(", ".join(f"{counts[each]} {verdict_word(each)}" for each in Verdict if counts[each]))
+    if simulated:
+        print(_("Simulated: {count} of them.").format(count=simulated))
     print(_("--details gives the reasons for each."))
+
+
+def _line(diagnosis: Diagnosis) -> tuple[str | Text, ...]:
+    return (
+        diagnosis.spectrum.name,
+        _headline(diagnosis),
+        figure(diagnosis.soc_percent and whole_percent(diagnosis.soc_percent), ".0f"),
+        figure(diagnosis.health.soh_percent if diagnosis.health else None, ".0f"),
+        figure(diagnosis.resistance_ohm, ".2f", 1000),
+        next(iter(diagnosis.advice), ""),
+    )

@@ -22,6 +22,7 @@ from eisdiag.watching import Arrival, Folder, Ledger
 from eisdiag.workshop import Stated
 from eisdiag_cli import records_measuring as steps
 from eisdiag_cli.output import complain, print_json, tell
+from eisdiag_cli.reading import Reading
 
 POLL_S = 0.25
 
@@ -47,11 +48,17 @@ def refuse_meter_options(**given: object) -> None:
         raise BadParameter(_("--watch drives no meter. Leave out {}.").format(", ".join(names)))
 
 
-def watch(path: Path, order: Order, settle_s: float, most_files: int | None) -> None:
+def watch(
+    path: Path, order: Order, settle_s: float, most_files: int | None, reading: Reading
+) -> None:
     """Until Ctrl-C, or until so many files have brought new spectra."""
     _check(path, order)
+    if reading.conditions and reading.conditions.resolve().parent == path.resolve():
+        message = _("{path}: lies in the watched folder. Choose another place for it.")
+        raise InputError(message.format(path=reading.conditions))
     ledger = Ledger(path, trial=not order.store)
-    folder, taker = Folder(path, settle_s, ledger.files, tell), _Taker(order, ledger)
+    folder = Folder(path, settle_s, ledger.files, tell, reader=reading.reader)
+    taker = _Taker(order, ledger)
     with _interrupts() as interrupts:
         tell(_("Watching {path}. Ctrl-C stops.").format(path=path))
         while not interrupts and taker.files != most_files:

@@ -11,7 +11,7 @@ from reportlab.lib.units import mm
 from reportlab.platypus import PageBreak, Spacer
 
 from eisdiag.errors import InputError
-from eisdiag.formats.writing import write_rows
+from eisdiag.formats.result_tables import write_rows
 from eisdiag.language import _, decimal, speaking
 from eisdiag.readiness import Verdict
 from eisdiag.records import BatteryStatus, Records, Standing, VehicleStatus, standing_word

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from eisdiag.errors import EisdiagError, InputError
-from eisdiag.formats.writing import write_rows
+from eisdiag.formats.result_tables import write_rows
 from eisdiag.language import _
 from eisdiag.records import CapacityTest, Records
 from eisdiag_device.bench.instruments import Rating
