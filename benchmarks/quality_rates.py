@@ -59,6 +59,17 @@ STRAYS = {
     "Three, anywhere": lambda count, rng: rng.choice(count, 3, replace=False),
     "Three neighbours": lambda count, rng: rng.integers(count - 2) + np.arange(3),
 }
+# The points, counted from the top frequency, that a spreadsheet has moved, and by what factor.
+THOUSANDFOLD = {
+    "One, anywhere": (1e3, lambda f, rng: rng.choice(len(f), 1)),
+    "One, divided": (1e-3, lambda f, rng: rng.choice(len(f), 1)),
+    "The first point": (1e3, lambda f, rng: np.array([0])),
+    "The last point": (1e3, lambda f, rng: np.array([len(f) - 1])),
+    "Five, anywhere": (1e3, lambda f, rng: rng.choice(len(f), 5, replace=False)),
+    "A run of six": (1e3, lambda f, rng: rng.integers(len(f) - 5) + np.arange(6)),
+    "A run of six, divided": (1e-3, lambda f, rng: rng.integers(len(f) - 5) + np.arange(6)),
+    "All from 1 Hz to 1 kHz": (1e3, lambda f, rng: np.flatnonzero((f >= 1) & (f < 1000))),
+}
 
 
 def print_table(header, rows):
@@ -96,6 +107,21 @@ def stray_rate(spectra, choose, rng):
     return found
 
 
+def thousandfold_rate(spectra, factor, choose, rng):
+    """Exactly named with the rows as measured, the same shuffled, and still sound in either."""
+    named, sound = [0, 0], 0
+    for spectrum in trials(spectra):
+        frequency = spectrum.frequency_hz.copy()
+        points = choose(frequency, rng)
+        frequency[points] *= factor
+        moved = replace(spectrum, frequency_hz=frequency)
+        for shuffled, each in enumerate((moved, moved.select(rng.permutation(len(moved))))):
+            report = check(each)
+            named[shuffled] += report.thousandfold_hz == tuple(sorted(frequency[points]))
+            sound += report.sound
+    return f"{named[0]} / {named[1]} ({sound})"
+
+
 def simulated(points, noise, rng):
     frequency = np.geomspace(2000, 1, points)
     s = 2j * np.pi * frequency
@@ -128,6 +154,12 @@ def main():
     print_table(["Fault added", *sets], rows)
     rows = [[name, *(stray_rate(g, how, rng) for g in good)] for name, how in STRAYS.items()]
     print_table(["Strays added", *sets], rows)
+
+    rows = [
+        [name, *(thousandfold_rate(g, *how, rng) for g in good)]
+        for name, how in THOUSANDFOLD.items()
+    ]
+    print_table(["Frequencies moved", *sets], rows)
 
     rows = []
     for points in (25, 60, 1000, 10000):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from threading import Event
 
-from eisdiag.analysis.quality import Quality, check
+from eisdiag.analysis.quality import Quality, check_all
 from eisdiag.errors import InputError
 from eisdiag.health import HealthModel
 from eisdiag.language import _
@@ -82,7 +82,7 @@ def diagnose(
     batteries, labelled by their capacity tests.
     """
     situation = situation or Situation()
-    reports = [check(spectrum) for spectrum in spectra]
+    reports = check_all(spectra)
     if model is None:
         return [judge(report, situation) for report in reports]
     usable = [
@@ -91,7 +91,7 @@ def diagnose(
         if report.quality is not Quality.BAD and not report.spectrum.resistance_only
     ]
     ids = {spectrum.battery_id for spectrum in spectra}
-    earlier = [check(it) for it in history if it.battery_id in ids and not it.resistance_only]
+    earlier = check_all([it for it in history if it.battery_id in ids and not it.resistance_only])
     found = model.estimate(
         [_with_charge(reports[row].spectrum, situation) for row in usable],
         average=average,

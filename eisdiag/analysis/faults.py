@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from eisdiag.language import _, decimal
 
 _MOST_NAMED = 8
+_MOST_TO_CORRECT = 100
 
 
 @dataclass(frozen=True)
@@ -84,8 +85,7 @@ def flipped_sign() -> Fault:
 
 
 def stray_points(stray_hz: tuple[float, ...]) -> Fault:
-    figures = [decimal(frequency) for frequency in stray_hz[:_MOST_NAMED]]
-    named = ("; " if any("," in each for each in figures) else ", ").join(figures)
+    named = _listed(stray_hz[:_MOST_NAMED], "g")
     if len(stray_hz) == 1:
         reason = _("The point at {named} Hz lies off the curve and was set aside.")
     elif len(stray_hz) <= _MOST_NAMED:
@@ -97,6 +97,28 @@ def stray_points(stray_hz: tuple[float, ...]) -> Fault:
         "machines near the leads."
     )
     return Fault("stray", reason.format(named=named, count=len(stray_hz)), advice, fatal=False)
+
+
+def thousandfold(given_hz: tuple[float, ...], too_high: bool) -> Fault:
+    if too_high:
+        reason = _("The sweep only makes sense with these frequencies divided by 1000: {named} Hz.")
+    else:
+        reason = _(
+            "The sweep only makes sense with these frequencies multiplied by 1000: {named} Hz."
+        )
+    named = _listed(given_hz[:_MOST_TO_CORRECT], ".10g")
+    if len(given_hz) > _MOST_TO_CORRECT:
+        named += " … " + decimal(given_hz[-1], ".10g")
+    advice = _(
+        "A spreadsheet has probably mixed up the decimal mark and the thousands separator. "
+        "Use the meter's own file, or correct these frequencies."
+    )
+    return Fault("thousandfold", reason.format(named=named), advice, fatal=True)
+
+
+def _listed(frequency_hz: tuple[float, ...], spec: str) -> str:
+    figures = [decimal(frequency, spec) for frequency in frequency_hz]
+    return ("; " if any("," in each for each in figures) else ", ").join(figures)
 
 
 def many_strays(count: int, points: int, fatal: bool) -> Fault:

@@ -4,6 +4,7 @@ The network is R, L and C in series with RC and RL elements of fixed time consta
 may be negative: that keeps it from following noise or drift, however many elements it has.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -15,6 +16,7 @@ _ELEMENTS_PER_DECADE = 6  # follows an ideal arc between two time constants with
 _MOST_ELEMENTS = 80
 _RL_CORNERS = np.array([0.1, 0.3, 1.0, 3.0])  # times the top frequency: eddy losses of the leads
 _MEDIAN_WINDOW = np.arange(-3, 4)
+_RIDGE = 1e-12  # lets nearly equal columns be factorised; moves a residual by far less than 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,60 @@ class NetworkFit:
     @property
     def rms(self) -> float:
         """Root mean square of the kept points' residuals."""
-        return float(np.sqrt(self.squares / np.count_nonzero(self.kept)))
+        return math.sqrt(self.squares / np.count_nonzero(self.kept))
+
+
+@dataclass(frozen=True, eq=False)
+class Screening:
+    """The steady fit of a whole sweep, and how large a drift a further fit could still find."""
+
+    steady: NetworkFit
+    most_drift: float
+    most_late_drift: float
+
+
+def screen(frequency_hz: FloatArray, impedances: ComplexArray) -> list[Screening | None]:
+    """Fit sweeps on one rising grid, one a row, each scaled to about 1. None where that fails.
+
+    No row's arithmetic depends on the others, so a sweep gets the same result in any company.
+    """
+    from scipy.linalg.lapack import dpotrf
+
+    elements, *paces = _network(frequency_hz.tobytes())
+    points, count = elements.shape
+    weights = 1 / _reference_modulus(np.abs(impedances))
+    targets = impedances * weights
+    columns = np.empty((len(impedances), count + 3, points), dtype=np.complex128)
+    parts = columns.view(np.float64)  # real and imaginary parts in turn
+    element_parts = np.ascontiguousarray(elements.T).view(np.float64)
+    np.multiply(element_parts, weights.repeat(2, axis=1)[:, None], out=parts[:, :count])
+    columns[:, count:] = targets[:, None] * np.array([*paces, np.ones(points)])
+    grams = parts @ parts.transpose(0, 2, 1)
+    grams.reshape(len(grams), -1)[:, :: count + 4] *= 1 + _RIDGE
+    found: list[Screening | None] = []
+    for gram, own_parts, target in zip(grams, parts, targets, strict=True):
+        factor, failed = dpotrf(gram.T, overwrite_a=True)
+        if failed:
+            found.append(None)
+            continue
+        values = solve_non_negative(factor[:count, :count], factor[:count, -1])
+        residuals = target - (values @ own_parts[:count]).view(np.complex128)
+        steady = _network_fit(np.ones(points, dtype=np.bool_), residuals, values, drift=0.0)
+        unexplained = factor[count:, count:]
+        (even, _both, even_z), (_both, late, late_z), (*_, z) = (
+            unexplained.T @ unexplained
+        ).tolist()
+        room = steady.squares - z
+        found.append(Screening(steady, _bound(even, even_z, room), _bound(late, late_z, room)))
+    return found
+
+
+def _bound(square: float, product: float, room: float) -> float:
+    """The largest |d| with square d² - 2 product d <= room.
+
+    Beyond it, even a network that may have negative elements fits worse than the steady one does.
+    """
+    return (abs(product) + math.sqrt(product**2 + square * max(room, 0))) / square
 
 
 class KramersKronigTest:
@@ -40,7 +95,8 @@ class KramersKronigTest:
         elements, self._even_progress, self._late_progress = _network(frequency_hz.tobytes())
         modulus = _reference_modulus(np.abs(impedance))
         self._target = impedance / modulus
-        self._elements = elements / modulus[:, None]
+        self._columns = np.empty((len(impedance), elements.shape[1] + 2), dtype=np.complex128)
+        self._columns[:, :-2] = elements * (1 / modulus)[:, None]
 
     def fit_steady(self, kept: BoolArray) -> NetworkFit:
         """The test proper: the network alone."""
@@ -58,20 +114,27 @@ class KramersKronigTest:
         return self._fit(kept, self._late_progress)
 
     def _fit(self, kept: BoolArray, progress: FloatArray) -> NetworkFit:
-        drift = (self._target * progress)[:, None]
-        columns = np.hstack([self._elements, drift, -drift])  # drift may have either sign
+        columns = self._columns
+        columns[:, -2] = self._target * progress
+        columns[:, -1] = -columns[:, -2]  # drift may have either sign
         rows, target = columns[kept], self._target[kept]
-        values = _solve_non_negative(
+        values = solve_non_negative(
             np.concatenate([rows.real, rows.imag]), np.concatenate([target.real, target.imag])
         )
         residuals = self._target - columns @ values
-        squares = float(np.vdot(residuals[kept], residuals[kept]).real)
-        free_points = max(len(target) - np.count_nonzero(values) / 2, 1)
-        scatter = float(np.sqrt(squares / free_points))
-        return NetworkFit(kept, residuals, squares, scatter, float(values[-2] - values[-1]))
+        return _network_fit(kept, residuals, values, float(values[-2] - values[-1]))
 
 
-def _solve_non_negative(matrix: FloatArray, target: FloatArray) -> FloatArray:
+def _network_fit(
+    kept: BoolArray, residuals: ComplexArray, values: FloatArray, drift: float
+) -> NetworkFit:
+    own = residuals[kept]
+    squares = float(np.vdot(own, own).real)
+    free_points = max(len(own) - np.count_nonzero(values) / 2, 1)
+    return NetworkFit(kept, residuals, squares, math.sqrt(squares / free_points), drift)
+
+
+def solve_non_negative(matrix: FloatArray, target: FloatArray) -> FloatArray:
     from scipy.optimize import lsq_linear, nnls
 
     try:
@@ -80,7 +143,7 @@ def _solve_non_negative(matrix: FloatArray, target: FloatArray) -> FloatArray:
         return np.asarray(lsq_linear(matrix, target, bounds=(0, np.inf)).x)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _network(frequency_bytes: bytes) -> tuple[ComplexArray, FloatArray, FloatArray]:
     """Each element's impedance, and each point's time from -0.5 to 0.5 at the two paces."""
     decades = np.log10(np.frombuffer(frequency_bytes))
@@ -96,9 +159,9 @@ def _network(frequency_bytes: bytes) -> tuple[ComplexArray, FloatArray, FloatArr
 
 def _reference_modulus(modulus: FloatArray) -> FloatArray:
     """|Z|, with a floor from the other points so that a reading near zero cannot rule the fit."""
-    last = len(modulus) - 1
+    last = modulus.shape[-1] - 1
     mirrored = last - np.abs(last - np.abs(np.arange(last + 1)[:, None] + _MEDIAN_WINDOW))
-    local_median = np.sort(modulus[mirrored])[:, len(_MEDIAN_WINDOW) // 2]
-    lower_third = np.sort(modulus)[last // 3]
-    floor = np.maximum(0.7 * local_median, max(0.1 * lower_third, 1e-100))
+    local_median = np.sort(modulus[..., mirrored])[..., len(_MEDIAN_WINDOW) // 2]
+    lower_third = np.sort(modulus)[..., last // 3, None]
+    floor = np.maximum(0.7 * local_median, np.maximum(0.1 * lower_third, 1e-100))
     return np.asarray(np.maximum(modulus, floor))

@@ -1,6 +1,7 @@
 """A spectrum as two polynomials in log frequency: one for the real, one for the imaginary part."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
@@ -47,29 +48,56 @@ def fit_polynomial(
     )
     if not 0 < low <= high < np.inf:
         raise InputError(_("A band runs from a lower to a higher frequency, both above zero."))
-    if not inside.any() or np.log10(low) == np.log10(high):
+    if not inside.any():
         raise _too_few_points(spectrum, order, (low, high))
     impedance = spectrum.impedance_ohm[inside]
-    scale = float(np.abs(impedance).max()) or 1.0
-    if scale > _LARGEST_OHM:
+    if np.abs(impedance).max() > _LARGEST_OHM:
         message = _("{name}: the impedance is too large to be a measurement. Check the file.")
         raise InputError(message.format(name=spectrum.name))
-    parts = np.column_stack([impedance.real, impedance.imag]) / scale
-    basis = chebyshev.chebvander(_abscissa(frequency[inside], (low, high)), order)
-    series, _squares, rank, _singular = np.linalg.lstsq(basis, parts)
-    if rank <= order:
+    (fit,) = fit_polynomials(frequency[inside], impedance[None], order, (low, high))
+    if fit is None:
         raise _too_few_points(spectrum, order, (low, high))
-    powers = _chebyshev_to_powers(order) @ series * scale
+    return fit
+
+
+def fit_polynomials(
+    frequency_hz: FloatArray, impedances_ohm: ComplexArray, order: int, band_hz: tuple[float, float]
+) -> list[PolynomialFit | None]:
+    """The fits of sweeps on one grid, one a row. None where `fit_polynomial` would refuse."""
+    factorised = _factorise(frequency_hz.tobytes(), order, band_hz)
+    if factorised is None:
+        return [None] * len(impedances_ohm)
+    basis, inverse, to_powers = factorised
+    largest = np.abs(impedances_ohm).max(axis=1)
+    scales = np.where(largest > 0, largest, 1.0)
+    parts = np.stack([impedances_ohm.real, impedances_ohm.imag], axis=2) / scales[:, None, None]
+    series = inverse @ parts
+    scales = np.minimum(scales, _LARGEST_OHM)
+    powers = to_powers @ series * scales[:, None, None]
     powers.flags.writeable = False
-    error = np.hypot(*(basis @ series - parts).T)
-    relative = error / np.maximum(np.hypot(*parts.T), 1e-12)
-    return PolynomialFit(
-        real=powers[:, 0],
-        imag=powers[:, 1],
-        band_hz=(low, high),
-        residual_ohm=float(np.linalg.norm(error)) * scale,
-        relative_residual=float(np.sqrt(np.mean(relative**2))),
-    )
+    squares = np.sum((basis @ series - parts) ** 2, axis=2)
+    residuals_ohm = np.sqrt(squares.sum(axis=1)) * scales
+    relative = np.sqrt(np.mean(squares / np.maximum(np.sum(parts**2, axis=2), 1e-24), axis=1))
+    return [
+        PolynomialFit(own[:, 0], own[:, 1], band_hz, ohm, share) if size <= _LARGEST_OHM else None
+        for own, ohm, share, size in zip(
+            powers, residuals_ohm.tolist(), relative.tolist(), largest.tolist(), strict=True
+        )
+    ]
+
+
+@lru_cache(maxsize=16)
+def _factorise(
+    frequency_bytes: bytes, order: int, band_hz: tuple[float, float]
+) -> tuple[FloatArray, FloatArray, FloatArray] | None:
+    """The Chebyshev basis, its pseudo-inverse and its power series; None if it lacks rank."""
+    if np.log10(band_hz[0]) == np.log10(band_hz[1]):
+        return None
+    basis = chebyshev.chebvander(_abscissa(np.frombuffer(frequency_bytes), band_hz), order)
+    left, singular, right = np.linalg.svd(basis, full_matrices=False)
+    if len(singular) <= order or singular[-1] <= singular[0] * len(basis) * np.finfo(float).eps:
+        return None
+    return basis, right.T / singular @ left.T, _chebyshev_to_powers(order)
 
 
 def require_valid_order(order: int) -> None:

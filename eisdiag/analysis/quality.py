@@ -1,32 +1,35 @@
 """Whether a sweep can be trusted and, if not, why and what to do."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
 
 from eisdiag.analysis import faults
+from eisdiag.analysis.examination import (
+    FATAL_RESIDUAL,
+    NOISE_LIMIT,
+    coverage_faults,
+    examine_all,
+    thousandfold_factors,
+)
 from eisdiag.analysis.faults import Fault
-from eisdiag.analysis.kramers_kronig import KramersKronigTest, NetworkFit
-from eisdiag.analysis.polynomial import PolynomialFit, fit_polynomial, require_valid_order
-from eisdiag.analysis.strays import fit_without_strays
-from eisdiag.arrays import BoolArray, ComplexArray, FloatArray
+from eisdiag.analysis.kramers_kronig import NetworkFit
+from eisdiag.analysis.polynomial import (
+    PolynomialFit,
+    fit_polynomial,
+    fit_polynomials,
+    require_valid_order,
+)
+from eisdiag.analysis.thousandfold import is_suspect_grid
+from eisdiag.arrays import ComplexArray, FloatArray, IntArray
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag.spectrum import Spectrum
 
-_FEWEST_POINTS = 10
-_NARROWEST_BAND = 30.0  # highest over lowest frequency
-# Shares of |Z|.
-_NOISE_LIMIT = 0.01
-_RESIDUAL_LIMIT = 0.015
-_FATAL_RESIDUAL = 0.05
-_OPEN_CIRCUIT_SCATTER = 0.25
-_DRIFT_LIMIT = 0.07
-_LATE_DRIFT_LIMIT = 0.12  # wider, as it rests on the last few points
-_NO_LATE_DRIFT = 0.003  # a residual this small leaves no room for one
-_FATAL_DRIFT = 0.30
+_POINTS_AT_ONCE = 1500  # so that the working arrays stay in the processor's cache
 
 
 class Quality(StrEnum):
@@ -41,7 +44,7 @@ class Quality(StrEnum):
 class QualityReport:
     """The judgement of one sweep.
 
-    The fault codes are stray, noisy, drifting, open-circuit, cut-short and reversed.
+    The fault codes are stray, noisy, drifting, open-circuit, cut-short, reversed and thousandfold.
     """
 
     quality: Quality
@@ -53,6 +56,7 @@ class QualityReport:
     polynomial: PolynomialFit | None  # of the kept points; None if they are too few
     kk_residual: float | None  # root mean square over the kept points; None if not tested
     residuals: ComplexArray | None  # (Z - fit) / |Z| for each point as given, strays included
+    thousandfold_hz: tuple[float, ...] = ()  # as given: 1000 times too high or too low
 
     @property
     def sound(self) -> bool:
@@ -62,16 +66,88 @@ class QualityReport:
 
 def check(spectrum: Spectrum, order: int = 7) -> QualityReport:
     """Judge a sweep. `order` is that of the reported polynomials and has no say in the quality."""
+    return check_all([spectrum], order)[0]
+
+
+def check_all(spectra: Sequence[Spectrum], order: int = 7) -> list[QualityReport]:
+    """`check` on each, but faster: sweeps on the same frequencies share much of the work."""
     require_valid_order(order)
-    if spectrum.resistance_only:
-        return _check_resistance_reading(spectrum)
-    impedance = _normalised(spectrum.impedance_ohm, spectrum)
-    rising = np.lexsort((impedance.imag, impedance.real, spectrum.frequency_hz))
-    found, fit = _examine(spectrum.frequency_hz[rising], impedance[rising])
-    as_given = np.argsort(rising)
-    kept = np.ones(len(spectrum), dtype=np.bool_) if fit is None else fit.kept[as_given]
-    stray_hz = tuple(np.sort(spectrum.frequency_hz[~kept]).tolist())
-    cleaned = spectrum.select(kept) if stray_hz else spectrum
+    reports: dict[int, QualityReport] = {}
+    by_grid: dict[bytes, list[int]] = defaultdict(list)
+    for index, spectrum in enumerate(spectra):
+        if spectrum.resistance_only:
+            reports[index] = _check_resistance_reading(spectrum)
+        else:
+            by_grid[spectrum.frequency_hz.tobytes()].append(index)
+    for indices in by_grid.values():
+        at_once = max(_POINTS_AT_ONCE // len(spectra[indices[0]]), 1)
+        for start in range(0, len(indices), at_once):
+            batch = indices[start : start + at_once]
+            found = _check_on_one_grid([spectra[index] for index in batch], order)
+            reports.update(zip(batch, found, strict=True))
+    return [reports[index] for index in range(len(spectra))]
+
+
+def _check_on_one_grid(spectra: Sequence[Spectrum], order: int) -> Iterator[QualityReport]:
+    frequency_hz = spectra[0].frequency_hz
+    impedances_ohm = np.array([spectrum.impedance_ohm for spectrum in spectra])
+    impedances = _normalised(impedances_ohm, impedances_ohm)
+    rising = np.lexsort(
+        (impedances.imag, impedances.real, np.tile(frequency_hz, (len(spectra), 1)))
+    )
+    examined = examine_all(frequency_hz[rising[0]], np.take_along_axis(impedances, rising, axis=1))
+    polynomials = fit_polynomials(frequency_hz, impedances_ohm, order, spectra[0].band_hz)
+    suspect_grid = is_suspect_grid(frequency_hz)
+    for spectrum, impedance, (found, fit), polynomial, as_given in zip(
+        spectra, impedances, examined, polynomials, np.argsort(rising), strict=True
+    ):
+        report = _report(spectrum, found, fit, as_given, polynomial, order)
+        if suspect_grid or report.faults:
+            factors = thousandfold_factors(frequency_hz, impedance, report.sound)
+            if factors is not None:
+                report = _thousandfold_report(spectrum, factors, polynomial)
+        yield report
+
+
+def _thousandfold_report(
+    spectrum: Spectrum, factors: FloatArray, polynomial: PolynomialFit | None
+) -> QualityReport:
+    """Nothing is repaired: other numbers in such a file may have suffered as well."""
+    too_high, too_low = (
+        tuple(np.sort(spectrum.frequency_hz[moved]).tolist())
+        for moved in (factors > 1, factors < 1)
+    )
+    found = [faults.thousandfold(hz, hz is too_high) for hz in (too_high, too_low) if hz]
+    return QualityReport(
+        quality=_grade(found),
+        faults=(found[0].code,),
+        reasons=tuple(fault.reason for fault in found),
+        advice=(found[0].advice,),
+        spectrum=spectrum,
+        stray_hz=(),
+        polynomial=polynomial,
+        kk_residual=None,
+        residuals=None,
+        thousandfold_hz=tuple(sorted(too_high + too_low)),
+    )
+
+
+def _report(
+    spectrum: Spectrum,
+    found: list[Fault],
+    fit: NetworkFit | None,
+    as_given: IntArray,
+    polynomial: PolynomialFit | None,
+    order: int,
+) -> QualityReport:
+    """`fit` runs by rising frequency; `polynomial` is that of all points."""
+    cleaned = spectrum
+    stray_hz: tuple[float, ...] = ()
+    if fit is not None and not fit.kept.all():
+        kept = fit.kept[as_given]
+        stray_hz = tuple(np.sort(spectrum.frequency_hz[~kept]).tolist())
+        cleaned = spectrum.select(kept)
+        polynomial = _polynomial(cleaned, order)
     if fit is not None:
         found += _uncertainty_faults(cleaned)
     if stray_hz:
@@ -83,7 +159,7 @@ def check(spectrum: Spectrum, order: int = 7) -> QualityReport:
         advice=tuple(dict.fromkeys(fault.advice for fault in found)),
         spectrum=cleaned,
         stray_hz=stray_hz,
-        polynomial=_polynomial(cleaned, order),
+        polynomial=polynomial,
         kk_residual=None if fit is None else fit.rms,
         residuals=None if fit is None else fit.residuals[as_given],
     )
@@ -98,8 +174,8 @@ def _check_resistance_reading(spectrum: Spectrum) -> QualityReport:
         found.append(faults.swapped_leads() if resistance_ohm else faults.open_circuit())
     elif spectrum.uncertainty_ohm is not None:
         scatter = float(spectrum.uncertainty_ohm[0]) / resistance_ohm
-        if scatter > _NOISE_LIMIT:
-            found.append(faults.unsteady_reading(scatter, _NOISE_LIMIT, scatter > _FATAL_RESIDUAL))
+        if scatter > NOISE_LIMIT:
+            found.append(faults.unsteady_reading(scatter, NOISE_LIMIT, scatter > FATAL_RESIDUAL))
     scope = _("Resistance at one frequency only: the checks that need a spectrum were not made.")
     return QualityReport(
         quality=_grade(found),
@@ -127,121 +203,32 @@ def _polynomial(spectrum: Spectrum, order: int) -> PolynomialFit | None:
         return None
 
 
-def _normalised(values_ohm: ComplexArray | FloatArray, spectrum: Spectrum) -> ComplexArray:
-    """In units of the sweep's typical size, and clipped so that no square overflows."""
-    impedance = spectrum.impedance_ohm
-    sizes = np.sort(np.maximum(np.abs(impedance.real), np.abs(impedance.imag)))
-    typical = sizes[len(sizes) // 2] or 1.0
+def _normalised(values_ohm: ComplexArray | FloatArray, impedance_ohm: ComplexArray) -> ComplexArray:
+    """In units of each sweep's typical size, and clipped so that no square overflows."""
+    sizes = np.sort(np.maximum(np.abs(impedance_ohm.real), np.abs(impedance_ohm.imag)))
+    typical = sizes[..., sizes.shape[-1] // 2, None]
     with np.errstate(over="ignore"):
-        parts = np.array([values_ohm.real, values_ohm.imag]) / typical
+        parts = np.array([values_ohm.real, values_ohm.imag]) / np.where(typical > 0, typical, 1.0)
     real, imag = np.clip(parts, -1e30, 1e30)
     return np.asarray(real + 1j * imag)
-
-
-def _examine(
-    frequency_hz: FloatArray, impedance: ComplexArray
-) -> tuple[list[Fault], NetworkFit | None]:
-    """The faults of a sorted sweep, and the steady fit if it got as far as the test."""
-    if found := _coverage_faults(frequency_hz) + _connection_faults(impedance):
-        return found, None
-    test = KramersKronigTest(frequency_hz, impedance)
-    drifting = fit_without_strays(test, impedance.real > 0)
-    steady = test.fit_steady(drifting.kept)
-    found = _steadiness_faults(test, steady, drifting)
-    if found and _fits_better_flipped(frequency_hz, impedance, steady):
-        return [faults.flipped_sign()], None
-    if drifting.scatter > _OPEN_CIRCUIT_SCATTER:
-        return [faults.open_circuit()], None
-    return found, steady
-
-
-def _coverage_faults(frequency_hz: FloatArray) -> list[Fault]:
-    distinct = np.unique(frequency_hz)
-    if len(distinct) == 1:
-        return [faults.lone_point()]
-    if len(distinct) < _FEWEST_POINTS:
-        return [faults.too_few_points(len(distinct), _FEWEST_POINTS)]
-    if distinct[-1] / _NARROWEST_BAND < distinct[0]:
-        return [faults.narrow_band((distinct[0], distinct[-1]), _NARROWEST_BAND)]
-    return []
-
-
-def _connection_faults(impedance: ComplexArray) -> list[Fault]:
-    """What the phase alone gives away."""
-    # Open leads are a small capacitor; a battery turns resistive towards the top of the band.
-    if _share(-impedance.imag > 4 * np.abs(impedance.real)) >= 0.9:
-        return [faults.open_circuit()]
-    if _share(impedance.real < 0) >= 0.85:
-        return [faults.swapped_leads()]
-    if _share(impedance.real <= 0) > 1 / 3:
-        return [faults.open_circuit()]
-    return []
-
-
-def _share(points: BoolArray) -> float:
-    return int(np.count_nonzero(points)) / len(points)
-
-
-def _steadiness_faults(
-    test: KramersKronigTest, steady: NetworkFit, drifting: NetworkFit
-) -> list[Fault]:
-    found = []
-    scattered = drifting.scatter > _NOISE_LIMIT
-    if scattered and not _is_smooth(drifting):
-        fatal = drifting.scatter > _FATAL_RESIDUAL
-        found.append(faults.noisy(drifting.scatter, _NOISE_LIMIT, fatal))
-        if fatal:
-            return found  # no drift can be measured under it
-    found += _drift_faults(steady, drifting, _DRIFT_LIMIT)
-    if not found and steady.rms > _NO_LATE_DRIFT:
-        found += _drift_faults(steady, test.fit_drifting_late(steady.kept), _LATE_DRIFT_LIMIT)
-    if not found and (scattered or steady.rms > _RESIDUAL_LIMIT):
-        found.append(faults.distorted(steady.rms, steady.rms > _FATAL_RESIDUAL))
-    return found
-
-
-def _drift_faults(steady: NetworkFit, drifting: NetworkFit, limit: float) -> list[Fault]:
-    stands_out = steady.squares - drifting.squares > (2.5 * drifting.scatter) ** 2
-    if abs(drifting.drift) <= limit or not stands_out:
-        return []
-    fatal = abs(drifting.drift) > _FATAL_DRIFT or steady.rms > _FATAL_RESIDUAL
-    return [faults.drifting(drifting.drift, limit, fatal)]
-
-
-def _is_smooth(fit: NetworkFit) -> bool:
-    """Noise jumps from point to point; a change in the battery moves neighbours alike."""
-    residuals = fit.residuals[fit.kept]
-    return bool(np.vdot(residuals[1:], residuals[:-1]).real > 0.4 * fit.squares)
-
-
-def _fits_better_flipped(
-    frequency_hz: FloatArray, impedance: ComplexArray, steady: NetworkFit
-) -> bool:
-    test = KramersKronigTest(frequency_hz, impedance.conj())
-    flipped = test.fit_steady(fit_without_strays(test, impedance.real > 0).kept)
-    return flipped.rms < min(steady.rms / 2, _FATAL_RESIDUAL)
 
 
 def _uncertainty_faults(spectrum: Spectrum) -> list[Fault]:
     if spectrum.uncertainty_ohm is None:
         return []
-    modulus = np.maximum(np.abs(_normalised(spectrum.impedance_ohm, spectrum)), 1e-30)
-    shares = _normalised(spectrum.uncertainty_ohm, spectrum).real / modulus
+    impedance_ohm = spectrum.impedance_ohm
+    modulus = np.maximum(np.abs(_normalised(impedance_ohm, impedance_ohm)), 1e-30)
+    shares = _normalised(spectrum.uncertainty_ohm, impedance_ohm).real / modulus
     uncertainty = float(np.sqrt(np.mean(shares**2)))
-    if uncertainty <= _NOISE_LIMIT:
+    if uncertainty <= NOISE_LIMIT:
         return []
-    return [faults.uncertain(uncertainty, _NOISE_LIMIT, uncertainty > _FATAL_RESIDUAL)]
+    return [faults.uncertain(uncertainty, NOISE_LIMIT, uncertainty > FATAL_RESIDUAL)]
 
 
 def _stray_faults(stray_hz: tuple[float, ...], cleaned: Spectrum) -> list[Fault]:
     count = len(stray_hz)
     points = count + len(cleaned)
-    found = [faults.stray_points(stray_hz), *_coverage_faults(cleaned.frequency_hz)]
+    found = [faults.stray_points(stray_hz), *coverage_faults(cleaned.frequency_hz)]
     if count > max(3, points // 15):
         found.append(faults.many_strays(count, points, fatal=count > points / 4))
     return found
-
-
-def check_all(spectra: Sequence[Spectrum], order: int = 7) -> list[QualityReport]:
-    """`check` on each of many sweeps."""
-    return [check(spectrum, order) for spectrum in spectra]

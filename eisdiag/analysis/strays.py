@@ -36,13 +36,18 @@ def fit_without_strays(test: KramersKronigTest, plausible: BoolArray) -> Network
     return _drop_lone_ends(test, _readmit_innocent(test, marked[-1], plausible))
 
 
+def leaves_no_room_for_strays(fit: NetworkFit) -> bool:
+    """All its residuals together are less than one stray's."""
+    return fit.squares <= _SMALLEST_STRAY**2
+
+
 def _stray_limit(fit: NetworkFit) -> float:
     return max(_SMALLEST_STRAY, _TIMES_THE_SCATTER * fit.scatter)
 
 
 def _may_hold_strays(fit: NetworkFit) -> bool:
     largest = float(np.abs(fit.residuals[fit.kept]).max())
-    return fit.squares > _SMALLEST_STRAY**2 and largest > _WORTH_A_SEARCH
+    return not leaves_no_room_for_strays(fit) and largest > _WORTH_A_SEARCH
 
 
 def _without_a_suspect(fit: NetworkFit) -> list[BoolArray]:

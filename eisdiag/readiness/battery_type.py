@@ -5,7 +5,6 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from eisdiag.errors import InputError
@@ -52,7 +51,10 @@ PositiveCurve = Annotated[Curve, AfterValidator(_positive)]
 
 def along(curve: Points, position: float) -> float:
     """Read a curve between its points; it is flat beyond its ends."""
-    return float(np.interp(position, *np.transpose(curve)))
+    for (left, at_left), (right, at_right) in pairwise(curve):
+        if left <= position < right:
+            return float((at_right - at_left) / (right - left) * (position - left) + at_left)
+    return float(curve[0][1] if position < curve[0][0] else curve[-1][1])
 
 
 class BatteryType(Profile):
