@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from eisdiag.analysis.quality import check
+    from eisdiag.api import check, diagnose, drt, fit
     from eisdiag.errors import EisdiagError
     from eisdiag.formats import read, write_table
+    from eisdiag.frames import from_frame, to_frame
     from eisdiag.readiness import Situation, Verdict, load_battery_type, load_vehicle
     from eisdiag.spectrum import Spectrum
-    from eisdiag.workshop import diagnose
 
 __all__ = [
     "EisdiagError",
@@ -18,14 +18,18 @@ __all__ = [
     "Verdict",
     "check",
     "diagnose",
+    "drt",
+    "fit",
+    "from_frame",
     "load_battery_type",
     "load_vehicle",
     "read",
+    "to_frame",
     "write_table",
 ]
 
 # Imported on first use, so that `eisdiag --help` need not wait for numpy.
-_MODULES = ("errors", "spectrum", "formats", "analysis.quality", "readiness", "workshop")
+_MODULES = ("errors", "spectrum", "formats", "frames", "api", "readiness")
 
 
 def __getattr__(name: str) -> Any:

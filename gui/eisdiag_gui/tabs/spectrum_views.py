@@ -14,6 +14,7 @@ from eisdiag_gui import theme
 from eisdiag_gui import widgets as w
 from eisdiag_gui.app import App
 from eisdiag_gui.tabs.spectrum_data import Inspection, legend_for
+from eisdiag_gui.tabs.spectrum_fits import CircuitView, RelaxationView
 
 MILLI = 1000
 FITTED_POINTS = 200
@@ -32,6 +33,8 @@ class View(Protocol):
 def view_table() -> dict[str, tuple[Callable[[App], View], str]]:
     return {
         "curves": (Curves, _("Curves")),
+        "circuit": (CircuitView, _("Circuit")),
+        "drt": (RelaxationView, _("Relaxation times")),
         "numbers": (Numbers, _("Points and coefficients")),
     }
 
@@ -109,12 +112,7 @@ class Curves:
         if shares is None:
             return
         kept = ~inspection.stray
-        hertz, percent = inspection.spectrum.frequency_hz[kept], 100 * shares[kept]
-        self._residuals.draw(hertz, percent.real, theme.BLUE, "Re")
-        self._residuals.draw(hertz, percent.imag, theme.SERIES[1], "Im", dashed=True)
-        # A floor keeps mere noise from looking like a fault; the legend stands in the headroom.
-        reach = max(1.0, float(np.abs(percent).max()))
-        self._residuals.setYRange(-reach, 2 * reach)
+        self._residuals.draw_residuals(inspection.spectrum.frequency_hz[kept], shares[kept])
 
 
 class Numbers:

@@ -7,6 +7,7 @@ import pyqtgraph as pg
 from numpy.typing import ArrayLike
 from PySide6.QtCore import Qt
 
+from eisdiag.arrays import ComplexArray, FloatArray
 from eisdiag.language import with_decimal_mark
 from eisdiag_gui import theme
 
@@ -77,3 +78,13 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             symbolPen=None,
             antialias=True,
         )
+
+    def draw_residuals(self, frequency_hz: FloatArray, shares: ComplexArray) -> None:
+        """In per cent, in the place of all other curves."""
+        self.clear()
+        percent = 100 * shares
+        self.draw(frequency_hz, percent.real, theme.BLUE, "Re")
+        self.draw(frequency_hz, percent.imag, theme.SERIES[1], "Im", dashed=True)
+        # A floor keeps mere noise from looking like a fault; the legend stands in the headroom.
+        reach = max(1.0, float(abs(percent).max()))
+        self.setYRange(-reach, 2 * reach)

@@ -1,0 +1,172 @@
+"""The command that fits equivalent circuits and relaxation times."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain, islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from eisdiag.language import _
+from eisdiag_cli import options
+from eisdiag_cli.batch import check_output
+from eisdiag_cli.output import complain, figure, print_table, printable, tell
+from eisdiag_cli.reading import AS_FOUND, Reading, with_reading_flags
+from eisdiag_cli.streaming import Analysis, _print_json, print_rows, run_batch
+
+if TYPE_CHECKING:
+    from eisdiag.analysis.circuits import CircuitFit
+    from eisdiag.analysis.drt import Distribution
+    from eisdiag.analysis.fits import Fitted
+
+MOST_IN_FULL = 6
+CHUNK_SPECTRA = 64
+
+
+@with_reading_flags
+def fit(
+    paths: options.Paths,
+    circuit: Annotated[
+        str | None,
+        Option(metavar="TEXT", help='As in impedance.py: "L0-R0-p(R1,CPE1)". Else one is chosen.'),
+    ] = None,
+    drt: Annotated[bool, Option("--drt", help="Add the distribution of relaxation times.")] = False,
+    drop_strays: Annotated[
+        bool, Option("--drop-strays", help="Leave out the points that `check` calls stray.")
+    ] = False,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the fits as PNG, PDF or SVG.")
+    ] = None,
+    output: options.BatchTable = None,
+    jobs: options.Jobs = None,
+    cluster: options.Cluster = None,
+    as_json: options.Json = False,
+    reading: Reading = AS_FOUND,
+) -> None:
+    """Fit an equivalent circuit to each sweep; no starting values are needed."""
+    from eisdiag.analysis.circuits import parse_circuit
+    from eisdiag.analysis.fits import Fitted, fit_all
+
+    if circuit is not None:
+        parse_circuit(circuit)  # one message for a slip, not one per spectrum
+    if plot:
+        from eisdiag.reports.figures import check_figure_name
+
+        check_figure_name(plot)
+        check_output(plot, [*paths, output, reading.conditions])
+    report = _Report(as_json, in_table=output is not None)
+    work = partial(fit_all, circuit=circuit, drt=drt, drop_strays=drop_strays)
+    analysis = Analysis(work, Fitted.to_dict, Fitted.to_row, report.show, False, CHUNK_SPECTRA)
+    try:
+        # The JSON is printed here, as the plot and the status need each result whole.
+        run_batch(analysis, paths, reading, output=output, jobs=jobs, cluster=cluster, skip=[plot])
+    except Exit:
+        report.failed = True
+    report.finish(plot)
+
+
+class _Report:
+    """Passes the results on as they come, and keeps a few for the plot."""
+
+    def __init__(self, as_json: bool, in_table: bool) -> None:
+        from eisdiag.analysis.fits import Sample
+
+        self._as_json, self._in_table = as_json, in_table
+        self._sample = Sample()
+        self._shown = False
+        self.failed = False
+
+    def show(self, results: Iterator["Fitted"]) -> None:
+        import json
+
+        self._shown = True
+        results = map(self._noted, results)
+        if self._as_json:
+            _print_json(json.dumps(each.to_dict(), allow_nan=False) for each in results)
+            return
+        first = list(islice(results, MOST_IN_FULL + 1))
+        if len(first) <= MOST_IN_FULL:
+            for result in first:
+                _print_in_full(result)
+            return
+        headings = (_("Spectrum"), _("Circuit"), _("Fit %"), _("Remarks"))
+        print_rows(headings, chain(first, results), _line, self._in_table)
+        if not self._in_table:
+            tell(_("--output or --json gives the parameters and warnings of each."))
+
+    def finish(self, plot: Path | None) -> None:
+        if self._as_json and not self._shown:
+            _print_json(iter(()))
+        if plot and self._sample.kept:
+            from eisdiag.reports.fit_plot import plot_fits
+
+            plot_fits(self._sample, plot)
+            message = _("Spectra drawn in {path}: {drawn} of {all}.")
+            tell(message.format(path=plot, drawn=len(self._sample.kept), all=self._sample.seen))
+        elif plot:
+            complain(_("{path}: not drawn, as nothing was fitted.").format(path=plot))
+        if self.failed:
+            raise Exit(1)
+
+    def _noted(self, result: "Fitted") -> "Fitted":
+        self._sample.add(result)
+        if result.error:
+            self.failed = True
+            source = result.spectrum.source
+            named = source in (None, result.spectrum.name)
+            complain(result.error if named else f"{source}, {result.error}")
+        return result
+
+
+def _line(result: "Fitted") -> tuple[str, ...]:
+    fit = result.circuit
+    remarks = [_("Simulated.")] * result.spectrum.simulated
+    if result.drt:
+        remarks.append(_("Peaks: {}.").format(len(result.drt.peaks)))
+    if result.warnings:
+        remarks.append(_("Warnings: {}.").format(len(result.warnings)))
+    return (
+        result.spectrum.name,
+        fit.circuit if fit else _("not fitted"),
+        figure(fit.relative_residual if fit else None, ".2f", 100),
+        " ".join(remarks),
+    )
+
+
+def _print_in_full(result: "Fitted") -> None:
+    mark = [_("(simulated)")] * result.spectrum.simulated
+    print(printable(" ".join([result.spectrum.name, *mark])))
+    if result.circuit:
+        _print_circuit(result.circuit)
+    else:
+        print(_("not fitted"))
+    if result.drt:
+        _print_peaks(result.drt)
+    for warning in result.warnings:
+        print(printable(_("Warning: {message}").format(message=warning)))
+    print()
+
+
+def _print_circuit(fit: "CircuitFit") -> None:
+    print(f"{fit.circuit}   " + _("Residual: {:.2f} %").format(100 * fit.relative_residual))
+    rows = [
+        (name, "–", _("not determined"), fit.units[name])
+        if name in fit.undetermined
+        else (name, f"{value:.5g}", f"{fit.standard_errors[name]:.2g}", fit.units[name])
+        for name, value in fit.parameters.items()
+    ]
+    print_table((_("Parameter"), _("Value"), _("Standard error"), _("Unit")), rows)
+
+
+def _print_peaks(drt: "Distribution") -> None:
+    residual = _("Residual: {:.2f} %").format(100 * drt.relative_residual)
+    print("\n" + _("Relaxation times") + f"   {residual}")
+    if not drt.peaks:
+        print(_("No peak lies inside the measured band."))
+        return
+    rows = [
+        [f"{value:.4g}" for value in (peak.tau_s, peak.frequency_hz, peak.resistance_ohm)]
+        for peak in drt.peaks
+    ]
+    print_table(("τ (s)", _("Frequency (Hz)"), "R (Ω)"), rows)

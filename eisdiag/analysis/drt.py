@@ -1,0 +1,231 @@
+"""The distribution of relaxation times: a spectrum as a continuum of RC elements.
+
+Z = R + inductive tail + diffusion tail + integral of gamma / (1 + j omega tau) over ln tau
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eisdiag.analysis.deconvolution import deconvolve
+from eisdiag.arrays import BoolArray, ComplexArray, FloatArray
+from eisdiag.errors import InputError
+from eisdiag.language import _
+from eisdiag.spectrum import Spectrum
+
+FEWEST_FREQUENCIES = 8
+DECADES = (1, 15)  # the narrowest and the widest band
+_STEP = math.log(10) / 7  # of ln tau
+_STEPS_BEFORE, _STEPS_AFTER = 3, 5  # beyond the band, for arcs that its ends cut
+_LOSSY_POWER = 0.8  # of j omega, where skin effect and eddy currents damp the leads
+_LOSSY_CORNERS = (1.0, 0.3)  # L / R of an inductor beside a resistor, over the band's shortest tau
+_DIFFUSIVE_POWERS = (-0.5, -1.0)
+_LEAST_PROMINENCE = 0.25  # of the peak's own height
+_LEAST_PEAK_SHARE = 0.01  # of the resistance inside the band
+_LEAST_PEAK_OF_MODULUS = 0.001
+_RESIDUAL_LIMIT = 0.02
+
+
+@dataclass(frozen=True)
+class Peak:
+    """One process. Its resistance is the area between the valleys on either side."""
+
+    tau_s: float
+    resistance_ohm: float
+
+    @property
+    def frequency_hz(self) -> float:
+        return 1 / (2 * math.pi * self.tau_s)
+
+
+class Term(NamedTuple):
+    """A part in series with the arcs: (j omega)^power / (1 + j omega tau)."""
+
+    power: float
+    tau_s: float = 0.0
+
+    def at(self, j_omega: ComplexArray) -> ComplexArray:
+        return np.asarray(j_omega**self.power / (1 + j_omega * self.tau_s))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Distribution:
+    """Gamma is in ohms per unit of ln tau, so that an area under it is a resistance."""
+
+    tau_s: FloatArray
+    gamma_ohm: FloatArray
+    peaks: tuple[Peak, ...]  # fastest first; only those inside the band
+    band_s: tuple[float, float]  # the time constants that the sweep covers
+    series_resistance_ohm: float
+    inductance_h: float  # at the highest frequency
+    tails: tuple[tuple[float, Term], ...]  # each with its factor
+    regularisation: float
+    relative_residual: float
+    warnings: tuple[str, ...]
+
+    def impedance(self, frequency_hz: ArrayLike) -> ComplexArray:
+        j_omega = 2j * np.pi * np.asarray(frequency_hz, dtype=np.float64)
+        arcs = (_STEP * self.gamma_ohm / (1 + j_omega[..., None] * self.tau_s)).sum(axis=-1)
+        tails = sum(factor * term.at(j_omega) for factor, term in self.tails)
+        return np.asarray(self.series_resistance_ohm + arcs + tails)
+
+    @property
+    def inside(self) -> BoolArray:
+        """Where the sweep determines gamma; the rest only absorbs what the band's ends cut."""
+        return (self.tau_s >= self.band_s[0]) & (self.tau_s <= self.band_s[1] * (1 + 1e-6))
+
+    def curve(self, points: int = 400) -> tuple[FloatArray, FloatArray]:
+        """Tau and gamma inside the band, interpolated for drawing."""
+        from scipy.interpolate import CubicSpline
+
+        floor_ohm = max(1e-9 * float(self.gamma_ohm.max()), 1e-300)
+        spline = CubicSpline(np.log(self.tau_s), np.log(self.gamma_ohm + floor_ohm))
+        tau_s = np.geomspace(*self.band_s, points)
+        return tau_s, np.exp(spline(np.log(tau_s)))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "tau_s": self.tau_s.tolist(),
+            "gamma_ohm": self.gamma_ohm.tolist(),
+            "peaks": [{**vars(peak), "frequency_hz": peak.frequency_hz} for peak in self.peaks],
+            "band_s": list(self.band_s),
+            "series_resistance_ohm": self.series_resistance_ohm,
+            "inductance_h": self.inductance_h,
+            "regularisation": self.regularisation,
+            "relative_residual": self.relative_residual,
+            "warnings": list(self.warnings),
+        }
+
+
+def relaxation_times(spectrum: Spectrum) -> Distribution:
+    """The non-negative distribution, as smooth as the spectrum's own scatter demands."""
+    _require_sweep(spectrum)
+    rising = np.argsort(spectrum.frequency_hz, kind="stable")
+    omega, impedance = 2 * np.pi * spectrum.frequency_hz[rising], spectrum.impedance_ohm[rising]
+    modulus = np.abs(impedance)
+    band_s = (float(1 / omega[-1]), float(1 / omega[0]))
+    steps = math.ceil(math.log(band_s[1] / band_s[0]) / _STEP - 1e-6)
+    # Under an inductive tail a faster arc cannot be told from the series resistance.
+    first = 0 if impedance[-1].imag > 0 else -_STEPS_BEFORE
+    tau_s = band_s[0] * np.exp(_STEP * np.arange(first, steps + _STEPS_AFTER + 1))
+
+    series = [Term(0), *_tails(impedance, band_s[0])]
+    shapes = np.column_stack([term.at(1j * omega) for term in series])
+    terms = _stacked(shapes / modulus[:, None])
+    term_scale = 1 / np.abs(terms).max(axis=0)
+    gamma_scale = np.interp(-np.log(tau_s), np.log(omega), modulus)
+    arcs = _stacked(_STEP * gamma_scale / modulus[:, None] / (1 + 1j * omega[:, None] * tau_s))
+    solution = deconvolve(terms * term_scale, arcs, _stacked(impedance / modulus))
+    factors, gamma = solution.factors * term_scale, solution.distribution * gamma_scale
+    residual = solution.misfit / math.sqrt(len(omega))
+
+    leads_ohm = (shapes @ (factors * [term.power > 0 for term in series])).imag
+    # A peak must stand out from the scatter, and from what is unsure about the leads.
+    floor_ohm = np.maximum(
+        gamma_scale * max(_LEAST_PEAK_OF_MODULUS, 2 * min(residual, _RESIDUAL_LIMIT)),
+        np.interp(-np.log(tau_s), np.log(omega), leads_ohm) / 2,
+    )
+    peaks, cut_off = _peaks(tau_s, gamma, band_s, floor_ohm)
+    return Distribution(
+        tau_s=tau_s,
+        gamma_ohm=gamma,
+        peaks=peaks,
+        band_s=band_s,
+        series_resistance_ohm=float(factors[0]),
+        inductance_h=float(leads_ohm[-1] / omega[-1]),
+        tails=tuple(zip(factors[1:].tolist(), series[1:], strict=True)),
+        regularisation=solution.strength,
+        relative_residual=residual,
+        warnings=_warnings(residual, cut_off),
+    )
+
+
+def _require_sweep(spectrum: Spectrum) -> None:
+    lowest_hz, highest_hz = spectrum.band_hz
+    decades = round(math.log10(highest_hz) - math.log10(lowest_hz), 2)
+    too_few = len(np.unique(spectrum.frequency_hz)) < FEWEST_FREQUENCIES
+    if too_few or not DECADES[0] <= decades <= DECADES[1] or abs(math.log10(lowest_hz)) > 20:
+        message = _(
+            "{name}: relaxation times need at least {count} frequencies that span {least} to "
+            "{most} decades. Measure a full sweep."
+        )
+        raise InputError(
+            message.format(
+                name=spectrum.name, count=FEWEST_FREQUENCIES, least=DECADES[0], most=DECADES[1]
+            )
+        )
+    modulus = np.abs(spectrum.impedance_ohm)
+    if modulus.min() < 1e-15 or modulus.max() > 1e15:
+        message = _("{name}: an impedance is zero or beyond any meter's range. Delete that point.")
+        raise InputError(message.format(name=spectrum.name))
+
+
+def _tails(impedance: ComplexArray, shortest_s: float) -> list[Term]:
+    """Only the tails that the curve shows: any other would eat into the arcs."""
+    tails = [Term(1)]
+    if impedance[-1].imag > 0:
+        tails += [Term(_LOSSY_POWER), *(Term(1, each * shortest_s) for each in _LOSSY_CORNERS)]
+    if impedance[0].imag < min(impedance[2].imag, 0):
+        tails += map(Term, _DIFFUSIVE_POWERS)
+    return tails
+
+
+def _stacked(values: ComplexArray) -> FloatArray:
+    return np.concatenate([values.real, values.imag])
+
+
+def _peaks(
+    tau_s: FloatArray, gamma: FloatArray, band_s: tuple[float, float], floor_ohm: FloatArray
+) -> tuple[tuple[Peak, ...], bool]:
+    """The peaks inside the band, and whether a large one lies outside it."""
+    inside = (tau_s > band_s[0]) & (tau_s <= band_s[1])
+    inside_ohm = _STEP * float(gamma[inside].sum())
+    tops = _summits(gamma)
+    valleys = [left + int(np.argmin(gamma[left:right])) for left, right in pairwise(tops)]
+    padded = np.concatenate([[0.0], gamma, [0.0]])
+    area_ohm = _STEP * np.concatenate([[0.0], np.cumsum(padded[1:] + padded[:-1]) / 2])
+    areas_ohm = np.diff(area_ohm[[0, *(valley + 1 for valley in valleys), -1]])
+    peaks, cut_off = [], False
+    for top, ohms in zip(tops, areas_ohm.tolist(), strict=False):
+        if ohms < max(_LEAST_PEAK_SHARE * inside_ohm, floor_ohm[top]):
+            continue
+        if inside[top]:
+            before, at, after = gamma[top - 1 : top + 2]
+            shift = (before - after) / (2 * (before - 2 * at + after))  # the parabola's vertex
+            peaks.append(Peak(float(tau_s[top] * np.exp(_STEP * shift)), ohms))
+        elif ohms > inside_ohm / 4 and 0 < top < len(gamma) - 1:  # else it is only a tail
+            cut_off = True
+    return tuple(peaks), cut_off
+
+
+def _summits(gamma: FloatArray) -> list[int]:
+    """Maxima that a real valley parts from every higher one; a ripple on a flank is none."""
+    padded = np.concatenate([[0.0], gamma, [0.0]])
+    heights = gamma.tolist()
+    tops = np.flatnonzero((gamma > padded[:-2]) & (gamma >= padded[2:])).tolist()
+    return [
+        top
+        for top in tops
+        if all(
+            min(heights[min(top, other) : max(top, other)]) <= (1 - _LEAST_PROMINENCE) * gamma[top]
+            for other in tops
+            if gamma[other] > gamma[top]
+        )
+    ]
+
+
+def _warnings(residual: float, cut_off: bool) -> tuple[str, ...]:
+    found = []
+    if residual > _RESIDUAL_LIMIT:
+        message = _(
+            "The relaxation times miss the spectrum by {percent:.1f} %, so do not rely on the "
+            "peaks. Noise, drift, stray points or an inductive loop can cause this."
+        )
+        found.append(message.format(percent=100 * residual))
+    if cut_off:
+        found.append(_("A process peaks outside the measured band, so it is not listed."))
+    return tuple(found)

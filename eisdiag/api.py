@@ -1,0 +1,142 @@
+"""The analyses as `import eisdiag` offers them: on spectra they give objects, on frames frames."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, overload
+
+from eisdiag import workshop
+from eisdiag.analysis import quality
+from eisdiag.analysis.circuits import CircuitFit, fit_circuit
+from eisdiag.analysis.drt import Distribution, relaxation_times
+from eisdiag.analysis.fits import fit_all, try_relaxation_times
+from eisdiag.analysis.quality import QualityReport
+from eisdiag.frames import from_frame
+from eisdiag.health import HealthModel
+from eisdiag.readiness import Diagnosis, Situation
+from eisdiag.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_CONDITIONS = ("soc_percent", "temperature_c", "voltage_v", "cycle", "measured_at", "simulated")
+
+
+@overload
+def check(data: Spectrum, order: int = 7) -> QualityReport: ...
+@overload
+def check(data: "DataFrame", order: int = 7) -> "DataFrame": ...
+def check(data: "Spectrum | DataFrame", order: int = 7) -> "QualityReport | DataFrame":
+    """Judge a sweep, or each sweep of a frame. `order` is that of the reported polynomials."""
+    if isinstance(data, Spectrum):
+        return quality.check(data, order)
+    spectra = _spectra(data)
+    rows = map(_quality_row, quality.check_all(spectra, order))
+    return _results(zip(spectra, rows, strict=True))
+
+
+@overload
+def diagnose(
+    data: Sequence[Spectrum],
+    situation: Situation | None = None,
+    model: HealthModel | None = None,
+    *,
+    average: bool = False,
+    history: "Sequence[Spectrum] | DataFrame" = (),
+) -> list[Diagnosis]: ...
+@overload
+def diagnose(
+    data: "DataFrame",
+    situation: Situation | None = None,
+    model: HealthModel | None = None,
+    *,
+    average: bool = False,
+    history: "Sequence[Spectrum] | DataFrame" = (),
+) -> "DataFrame": ...
+def diagnose(
+    data: "Sequence[Spectrum] | DataFrame",
+    situation: Situation | None = None,
+    model: HealthModel | None = None,
+    *,
+    average: bool = False,
+    history: "Sequence[Spectrum] | DataFrame" = (),
+) -> "list[Diagnosis] | DataFrame":
+    """Check and judge each spectrum; see `eisdiag.workshop.diagnose`."""
+    spectra = _spectra(data)
+    found = workshop.diagnose(spectra, situation, model, average=average, history=_spectra(history))
+    if isinstance(data, Sequence):
+        return found
+    return _results(zip(spectra, (each.to_row() for each in found), strict=True))
+
+
+@overload
+def fit(data: Spectrum, circuit: str | None = None) -> CircuitFit: ...
+@overload
+def fit(data: "DataFrame", circuit: str | None = None, *, drt: bool = False) -> "DataFrame": ...
+def fit(
+    data: "Spectrum | DataFrame", circuit: str | None = None, *, drt: bool = False
+) -> "CircuitFit | DataFrame":
+    """Fit a circuit, or choose one. For a frame, `drt` adds the peaks of the relaxation times."""
+    if isinstance(data, Spectrum):
+        if drt:
+            raise TypeError("drt=True is for frames; for one spectrum call eisdiag.drt")
+        return fit_circuit(data, circuit)
+    return _results((it.spectrum, it.to_row()) for it in fit_all(_spectra(data), circuit, drt=drt))
+
+
+@overload
+def drt(data: Spectrum) -> Distribution: ...
+@overload
+def drt(data: "DataFrame") -> "DataFrame": ...
+def drt(data: "Spectrum | DataFrame") -> "Distribution | DataFrame":
+    """The distribution of relaxation times. A frame gives a row per spectrum and time."""
+    if isinstance(data, Spectrum):
+        return relaxation_times(data)
+    return _results(
+        (spectrum, {"sweep_number": number, **row})
+        for number, spectrum in enumerate(_spectra(data), 1)
+        for row in _distribution_rows(spectrum)
+    )
+
+
+def _spectra(data: "Iterable[Spectrum] | DataFrame") -> list[Spectrum]:
+    if isinstance(data, list | tuple) and all(isinstance(each, Spectrum) for each in data):
+        return list(data)
+    from pandas import DataFrame
+
+    if not isinstance(data, DataFrame):
+        kind = type(data).__name__
+        raise TypeError(f"expected a list of spectra from eisdiag.read, or a DataFrame, not {kind}")
+    return from_frame(data)
+
+
+def _results(rows: Iterable[tuple[Spectrum, Mapping[str, Any]]]) -> "DataFrame":
+    from pandas import DataFrame
+
+    return DataFrame(
+        {"battery_id": spectrum.battery_id, "measurement_id": spectrum.measurement_id, **row}
+        | {name: getattr(spectrum, name) for name in _CONDITIONS if name not in row}
+        for spectrum, row in rows
+    )
+
+
+def _quality_row(report: QualityReport) -> dict[str, Any]:
+    fit = report.polynomial
+    return {
+        "points": len(report.spectrum) + len(report.stray_hz),
+        "quality": report.quality.value,
+        **{name: " ".join(getattr(report, name)) for name in ("faults", "reasons", "advice")},
+        "stray_hz": report.stray_hz,
+        "kk_residual": report.kk_residual,
+        **{f"polynomial_{k}": fit and getattr(fit, k) for k in ("real", "imag", "residual_ohm")},
+    }
+
+
+def _distribution_rows(spectrum: Spectrum) -> list[dict[str, Any]]:
+    found = try_relaxation_times(spectrum)
+    if not isinstance(found, Distribution):
+        blank = {"tau_s": None, "gamma_ohm": None, "inside_band": False, "warnings": ""}
+        return [{**blank, "fit_error": str(found)}]
+    remarks = {"warnings": " ".join(found.warnings), "fit_error": None}
+    return [
+        {"tau_s": tau_s, "gamma_ohm": gamma_ohm, "inside_band": inside, **remarks}
+        for tau_s, gamma_ohm, inside in zip(found.tau_s, found.gamma_ohm, found.inside, strict=True)
+    ]

@@ -1,0 +1,70 @@
+"""Spectra to and from pandas frames that have the columns of the spectrum table."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from eisdiag.errors import InputError
+from eisdiag.formats import native
+from eisdiag.formats.labels import LABELS, Ids
+from eisdiag.formats.source import Source
+from eisdiag.formats.table import normalise
+from eisdiag.language import _
+from eisdiag.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_NAME = "frame"
+_DESCRIPTIONS = [name for name in LABELS if name in Spectrum.__dataclass_fields__]
+
+
+def to_frame(spectra: Spectrum | Iterable[Spectrum]) -> "DataFrame":
+    """One row per frequency, with a column for each condition that any spectrum has."""
+    import pandas as pd
+
+    listed = [spectra] if isinstance(spectra, Spectrum) else list(spectra)
+    if not listed:
+        return pd.DataFrame(columns=list(native.REQUIRED), dtype=float)
+    ohms = np.concatenate([each.impedance_ohm for each in listed])
+    hertz = np.concatenate([each.frequency_hz for each in listed])
+    points = pd.DataFrame(dict(zip(native.REQUIRED, (hertz, ohms.real, ohms.imag), strict=True)))
+    if any(each.uncertainty_ohm is not None for each in listed):
+        points[native.UNCERTAINTY] = np.concatenate([_uncertainty(each) for each in listed])
+    labels = pd.DataFrame([_description(each, n) for n, each in enumerate(listed, 1)])
+    labels = labels.dropna(axis="columns", how="all")
+    repeated = labels.loc[labels.index.repeat([len(each) for each in listed])]
+    return points.join(repeated.reset_index(drop=True))
+
+
+def from_frame(frame: "DataFrame") -> list[Spectrum]:
+    """Goes through the spectrum table's reader, so line 2 in an error is the frame's first row."""
+    levels = [name for name in frame.index.names if name is not None and name not in frame]
+    table = frame.reset_index(levels) if levels else frame
+    ids = [name for name in table.columns if normalise(str(name)) in Ids._fields]
+    if table.columns.is_unique:  # one gap makes floats of a column of numbered ids
+        table = table.assign(**{name: table[name].convert_dtypes() for name in ids})
+    text = table.to_csv(index=False).encode("utf-8-sig", "backslashreplace")
+    spectra = native.read(Source(Path(_NAME), text)) if table.size else None
+    if not spectra:
+        message = _(
+            "The frame needs the columns {needed} and at least one row. It has {count} rows and "
+            "the columns {found}."
+        )
+        found = ", ".join(map(str, table.columns[:20])) or "–"
+        raise InputError(
+            message.format(needed=", ".join(native.REQUIRED), count=len(table), found=found)
+        )
+    return [replace(spectrum, source=None) for spectrum in spectra]
+
+
+def _uncertainty(spectrum: Spectrum) -> Any:
+    given = spectrum.uncertainty_ohm
+    return np.full(len(spectrum), np.nan) if given is None else given
+
+
+def _description(spectrum: Spectrum, number: int) -> dict[str, Any]:
+    return {"sweep_number": number, **{name: getattr(spectrum, name) for name in _DESCRIPTIONS}}

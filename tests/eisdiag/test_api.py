@@ -1,0 +1,79 @@
+import re
+from dataclasses import fields, replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import eisdiag
+from tests.support import lead_acid
+
+ROOT = Path(__file__).parents[2]
+TWO_ARCS = "R0-p(R1,CPE1)-p(R2,CPE2)"
+PAIR = [
+    lead_acid(battery_id="007", measurement_id="a", simulated=True),
+    lead_acid(0.008, battery_id="=Zürich, 2", measurement_id="b", soc_percent=80.0),
+]
+
+
+def test_the_manuals_examples_run(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    names = {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", manual, re.S)), names)
+    assert [len(names[each]) for each in ("fast", "quality", "verdicts", "fits")] == [4] * 4
+    assert names["fits"].simulated.all()
+
+
+@pytest.mark.parametrize("zone", [None, UTC])
+def test_spectra_survive_a_frame(zone):
+    when = datetime(2025, 3, 4, 5, 6, tzinfo=zone)
+    rich = replace(PAIR[0], measured_at=when, uncertainty_ohm=np.full(25, 1e-6), cycle=3.0)
+    spectra = [rich, PAIR[1], PAIR[1]]
+    for before, after in zip(spectra, eisdiag.from_frame(eisdiag.to_frame(spectra)), strict=True):
+        for field in fields(before):
+            assert np.array_equal(getattr(before, field.name), getattr(after, field.name))
+
+
+def test_an_index_counts_and_numbered_ids_stay_whole():
+    frame = eisdiag.to_frame(PAIR).assign(battery_id=np.repeat([7, np.nan], 25))
+    found = eisdiag.from_frame(frame.set_index("frequency_hz"))
+    assert [each.battery_id for each in found] == ["7", None]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda it: it.drop(columns="z_imag_ohm"), "z_imag_ohm .* the columns frequency_hz"),
+        (lambda it: it.iloc[:0], "0 rows"),
+        (lambda it: pd.DataFrame(), "0 rows"),
+        (lambda it: it.assign(z_real_ohm=it.z_real_ohm.mask(it.index == 3)), "line 5.*z_real_ohm"),
+        (lambda it: it.assign(soc_percent=180), "soc_percent"),
+        (lambda it: it.assign(frequency_hz=-it.frequency_hz), "frequency_hz"),
+    ],
+)
+def test_a_frame_gets_the_tables_checks(spoil, words):
+    with pytest.raises(eisdiag.EisdiagError, match=words):
+        eisdiag.from_frame(spoil(eisdiag.to_frame(PAIR)))
+
+
+def test_frames_give_what_single_spectra_give():
+    frame = eisdiag.to_frame([*PAIR, PAIR[0].select(np.arange(2))])
+    assert eisdiag.check(frame).quality.tolist() == ["good", "good", "bad"]
+    verdicts = [each.verdict for each in eisdiag.diagnose(PAIR)]
+    assert eisdiag.diagnose(frame).verdict.tolist()[:2] == verdicts
+    fits = eisdiag.fit(frame, TWO_ARCS)
+    assert fits.R0[0] == pytest.approx(eisdiag.fit(PAIR[0], TWO_ARCS).parameters["R0"])
+    assert (fits.R2 / fits.R0)[:2].tolist() == pytest.approx([54 / 16.9] * 2, rel=0.01)
+    assert fits.fit_error.notna().tolist() == [False, False, True]
+    times = eisdiag.drt(frame)
+    second = times[times.sweep_number == 2].gamma_ohm.to_numpy()
+    assert second == pytest.approx(eisdiag.drt(PAIR[1]).gamma_ohm)
+    assert "full sweep" in times.fit_error.iloc[-1]
+
+
+def test_a_path_in_place_of_spectra_points_to_read():
+    with pytest.raises(TypeError, match=r"eisdiag\.read"):
+        eisdiag.fit("spectra.csv")
