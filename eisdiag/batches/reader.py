@@ -48,8 +48,8 @@ class Reader:
         own = {name: value for name in given if (value := getattr(spectrum, name)) is not None}
         new = given | {name: given[name] or own[name] for name in _MARKS if name in given}
         if "measurement_id" in new and (number := _sweep_suffix(spectrum, path)) is not None:
-            if own.pop("measurement_id") != new["measurement_id"] and sweeps > 1:
-                new["measurement_id"] += number
+            renamed = own.pop("measurement_id", None) != new["measurement_id"]
+            new["measurement_id"] += number if renamed and sweeps > 1 else ""
         if _is_day_of(new.get("measured_at"), spectrum.measured_at):
             del new["measured_at"]
         name = contradiction(_comparable(own), _comparable(new))
@@ -68,7 +68,7 @@ class Reader:
 def _sweep_suffix(spectrum: Spectrum, path: Path) -> str | None:
     """What follows the file's stem in an id that was made from it. None for an id of its own."""
     own = spectrum.measurement_id or ""
-    return own.removeprefix(path.stem) if own.startswith(path.stem) else None
+    return own.removeprefix(path.stem) if f"{own}_".startswith(f"{path.stem}_") else None
 
 
 def _is_day_of(given: datetime | None, own: datetime | None) -> bool:

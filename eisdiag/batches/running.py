@@ -25,7 +25,7 @@ Work = Callable[[list[Spectrum]], Sequence[R]]  # one result per spectrum
 Item = str | Spectrum | Failure  # a file still to be read, or what came of reading one
 
 CHUNK_SPECTRA = 256
-_BYTES_PER_SPECTRUM = 8_000  # to guess from a file's size how much of a chunk it fills
+_BYTES_PER_SPECTRUM = 3_000  # to guess from a file's size how much of a chunk it fills
 
 
 @dataclass(frozen=True)

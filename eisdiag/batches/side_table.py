@@ -1,7 +1,5 @@
 """Conditions and labels from a table with one row per file, measurement or battery."""
 
-import csv
-import io
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +11,7 @@ from eisdiag.errors import InputError
 from eisdiag.formats.cells import appearance, unprotect
 from eisdiag.formats.conditions import Conditions
 from eisdiag.formats.labels import LABELS, parse_labels
+from eisdiag.formats.sheets import is_workbook, read_sheets
 from eisdiag.formats.table import Table, find_table, likely_headings
 from eisdiag.formats.text import decode_text, read_bytes
 from eisdiag.language import _
@@ -22,7 +21,6 @@ MAX_BYTES = 50_000_000
 _IDS = ("battery_id", "measurement_id")
 _FILE = ("file", "file_name", "filename", "path", "datei", "dateiname")
 _SYNONYMS = dict.fromkeys(_FILE, "file")
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 class Entry(NamedTuple):
@@ -115,7 +113,8 @@ def _read_once(shown: Path, path: Path, _changed_ns: int) -> SideTable:
 
 def _table(path: Path) -> Table:
     data = read_bytes(path, MAX_BYTES)
-    texts = _sheets(data, path) if data.startswith(_WORKBOOK_MARKS) else [decode_text(data, path)]
+    sheets = read_sheets(data, path) if is_workbook(data) else None
+    texts = [decode_text(data, path)] if sheets is None else [sheet.text for sheet in sheets]
     for text in texts:
         tables = [find_table(text, path, (key,)) for key in (*_IDS, *_FILE)]
         # A title may hold the word "file"; the headings are the line with most known words.
@@ -130,10 +129,6 @@ def _table(path: Path) -> Table:
 
 def _known_headings(table: Table) -> int:
     return sum(heading in (*LABELS, *_FILE) for heading in table.headings)
-
-
-def _sheets(data: bytes, path: Path) -> list[str]:
-    raise NotImplementedError
 
 
 def _parts(cell: str) -> list[str]:

@@ -37,7 +37,7 @@ _BLOCK_ROWS = 5_000
 def check_table_name(path: str | Path) -> None:
     suffix = Path(path).suffix.lower()
     if suffix in MISLEADING:
-        problem = _("{path}: this kind of table is not written. Use .csv, .xlsx or .parquet.")
+        problem = _("{path}: this format is not written. End the name in .csv, .xlsx or .parquet.")
         raise InputError(problem.format(path=path))
     if suffix == ".parquet" and not find_spec("pyarrow"):
         problem = _('{path}: Parquet needs PyArrow. Install it: pip install "eisdiag[parquet]"')
