@@ -56,6 +56,7 @@ def _check_result(report: "QualityReport") -> dict[str, Any]:
         "reasons": list(report.reasons),
         "advice": list(report.advice),
         "stray_hz": list(report.stray_hz),
+        "thousandfold_hz": list(report.thousandfold_hz),
         "kk_residual": report.kk_residual,
         "polynomial": fit
         and {

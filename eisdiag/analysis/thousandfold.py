@@ -65,7 +65,7 @@ def _turns_along(decades: FloatArray, path: IntArray) -> IntArray:
 
 
 def _chain(decades: FloatArray, impedance: ComplexArray) -> IntArray | None:
-    """The points by rising true frequency: each gets the successor that keeps the curve shortest."""
+    """The points by rising true frequency: successors are chosen for the shortest curve."""
     from scipy.optimize import linear_sum_assignment
 
     count = len(decades)
@@ -92,7 +92,7 @@ def _proposal(decades: FloatArray, turns: IntArray, orders_rows: bool) -> Propos
     turns = min(
         (turns - unmoved for unmoved in np.unique(turns)), key=lambda t: _oddity(decades, t)
     )
-    evens_grid = _unevenness(decades - _TURN_DECADES * turns) < _unevenness(decades) - 1e-9
+    evens_grid = _is_more_even(decades - _TURN_DECADES * turns, decades)
     return Proposal(1000.0 ** np.clip(turns, -9, 9), bool(orders_rows), evens_grid)
 
 
@@ -104,6 +104,8 @@ def _oddity(decades: FloatArray, turns: IntArray) -> float:
     return float(outside + np.mean(np.abs(turns) * np.where(turns > 0, 1.3, 1.6)))
 
 
-def _unevenness(decades: FloatArray) -> float:
-    steps = np.diff(np.sort(decades))
-    return float(steps.std() / (steps.mean() or 1.0))
+def _is_more_even(decades: FloatArray, than: FloatArray) -> bool:
+    """The widest gap has closed, or the steps differ less."""
+    new, old = np.diff(np.sort(decades)), np.diff(np.sort(than))
+    steadier = new.std() * old.mean() < old.std() * new.mean() - 1e-12
+    return bool(steadier or new.max() < 0.9 * old.max())

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
-from itertools import dropwhile, islice
+from itertools import dropwhile, groupby, islice
+from operator import itemgetter
 
 import numpy as np
 
@@ -33,16 +34,26 @@ def read(source: Source) -> list[Spectrum] | None:
     for rows in _batches(table):
         points.append(_points(table, rows))
         lines.append(np.array([row[0] for row in rows]))
-        label_lines.append(
-            [distinct.setdefault(tuple([row[c] for c in columns]), line) for line, row in rows]
-        )
+        label_lines += _label_lines(rows, columns, distinct)
     if not points:
         return []
     values, all_lines = np.concatenate(points), np.concatenate(lines)
     labels = parse_labels(table, distinct)
-    row_labels = [labels[line] for batch in label_lines for line in batch]
+    row_labels = [labels[line] for line in label_lines]
     found = group(table, row_labels, values[:, 0], all_lines)
     return sweeps.named([_spectrum(table, sweep, values, all_lines) for sweep in found], table.path)
+
+
+def _label_lines(
+    rows: Sequence[Row], columns: Sequence[int], distinct: dict[tuple[str, ...], int]
+) -> list[int]:
+    """For each row, the first line that has its label. Neighbours mostly share one."""
+    cells = [row[1] for row in rows]
+    found: list[int] = []
+    for _label, run in groupby(cells, itemgetter(*columns) if columns else len):
+        line, first = rows[len(found)]
+        found += [distinct.setdefault(tuple(first[c] for c in columns), line)] * len(list(run))
+    return found
 
 
 def _check_spelling(table: Table) -> None:

@@ -57,7 +57,28 @@ def restarts(frequency_hz: FloatArray) -> list[int]:
         if cuts and cuts[-1] == index:
             start, seen = index, set()
         seen.add(here)
-    return cuts
+    return [] if cuts and _has_thousandfold_points(np.log10(frequency_hz)) else cuts
+
+
+def _has_thousandfold_points(decades: FloatArray) -> bool:
+    """Whether it may be one sweep in which a spreadsheet has moved frequencies by three decades.
+
+    That must stay whole: the quality check can name those frequencies, but might pass a piece.
+    """
+    steps = np.diff(decades)
+    turns = np.round(steps / 3)
+    short = steps - 3 * turns
+    paces = short / (np.median(short) or np.inf)
+    leaps = np.flatnonzero(turns)
+    if len(leaps) and (paces >= 0).all() and ((paces[leaps] > 0.05) & (paces[leaps] < 1.6)).all():
+        if len(set(turns[leaps])) > 1:
+            return True  # there and back, as no second sweep would go
+        before, after = np.split(decades, [leaps[0] + 1])
+        starts_over = abs(after[0] - before[0]) < 0.01
+        in_step = abs(paces[leaps[0]] - 1) < 0.05
+        return len(leaps) == 1 and (not starts_over or (in_step and len(before) != len(after)))
+    shuffled = np.count_nonzero(steps[1:] * steps[:-1] < 0) > len(steps) / 2.5
+    return bool(shuffled and len(np.unique(decades)) > 0.7 * len(decades))
 
 
 def _leaps(position: list[float], start: int, index: int) -> bool:

@@ -1,0 +1,146 @@
+"""The quality check, `diagnose` and start-up, beside impedance.py's linKK and plain imports.
+
+python benchmarks/bulk_speed.py ../shared/data
+
+All times are processor time on one thread. The exit code is 1 if a target is missed.
+"""
+
+import argparse
+import io
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections import Counter
+from contextlib import redirect_stdout
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+from impedance.validation import linKK
+from threadpoolctl import threadpool_limits
+
+from eisdiag.analysis import check_all
+from eisdiag.formats import read, write_table
+from eisdiag.readiness import Situation, load_battery_type
+from eisdiag.workshop import diagnose
+from eisdiag_classifiers.training import train
+from eisdiag_classifiers.training_set import prepare
+
+ROUNDS = 3
+PEER_SAMPLE = 8  # spectra of each set in each round; the product does them all
+TRAINING_SPECTRA = 200
+PEERS = {
+    "linKK, defaults": {},
+    "linKK, as in its tutorial": {"c": 0.5, "max_M": 100, "fit_type": "complex", "add_cap": True},
+}
+TARGETS = {
+    "Kramers-Kronig test (all of `check`)": 100,
+    "`diagnose` with reading": 30,
+    "The same with a battery type": 30,
+    "The same with a type and a model": 30,
+}
+
+
+def seconds(job, *arguments):
+    start = time.process_time()
+    job(*arguments)
+    return time.process_time() - start
+
+
+def run_peer(spectra, settings):
+    with np.printoptions(legacy="1.25"), redirect_stdout(io.StringIO()), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for spectrum in spectra:
+            linKK(spectrum.frequency_hz, spectrum.impedance_ohm, **settings)
+
+
+def run_diagnose(path, situation, model):
+    return [diagnosis.to_dict() for diagnosis in diagnose(read(path), situation, model)]
+
+
+def time_set(path, spectra, model, rng):
+    """Seconds for the whole set, by step. The peer's are scaled up from a sample."""
+    typed = Situation(battery_type=load_battery_type("agm-12v-9ah"))
+    sample = [spectra[i] for i in rng.choice(len(spectra), PEER_SAMPLE, replace=False)]
+    share = PEER_SAMPLE / len(spectra)
+    peers = {name: seconds(run_peer, sample, how) / share for name, how in PEERS.items()}
+    ways = ((Situation(), None), (typed, None), (typed, model))
+    own = [seconds(check_all, spectra), *(seconds(run_diagnose, path, *way) for way in ways)]
+    return peers | dict(zip(TARGETS, own, strict=True))
+
+
+def print_table(header, rows):
+    print()
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def bulk(sets):
+    largest = max(sets.values(), key=len)
+    model = train(prepare(largest[:: max(len(largest) // TRAINING_SPECTRA, 1)]))
+    rng, times = np.random.default_rng(0), {path: Counter() for path in sets}
+    for _round in range(ROUNDS):  # in turn, so that a busy machine slows both alike
+        for path, spectra in sets.items():
+            times[path].update(time_set(path, spectra, model, rng))
+    total, count = sum(times.values(), Counter()), ROUNDS * sum(map(len, sets.values()))
+    print_table(
+        ["Step", "ms per spectrum", *(f"Times faster than {peer}" for peer in PEERS), "Target"],
+        [
+            [
+                step,
+                f"{1e3 * total[step] / count:.2f}",
+                *(f"{total[peer] / total[step]:.0f}" for peer in PEERS),
+                TARGETS.get(step, ""),
+            ]
+            for step in total
+        ],
+    )
+    print_table(
+        ["ms per spectrum", *(path.parent.name for path in sets)],
+        [
+            [step, *(f"{1e3 * times[p][step] / ROUNDS / len(sets[p]):.2f}" for p in sets)]
+            for step in total
+        ],
+    )
+    return all(total[next(iter(PEERS))] / total[step] >= goal for step, goal in TARGETS.items())
+
+
+def process_seconds(*arguments):
+    """Windows does not count a child's processor time; the clock stands in there."""
+    before, clock = sum(os.times()[2:4]), time.perf_counter()
+    subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+    return sum(os.times()[2:4]) - before or time.perf_counter() - clock
+
+
+def start_up(spectrum):
+    rows, met = [], True
+    with tempfile.TemporaryDirectory() as scratch:
+        write_table([spectrum], path := Path(scratch) / "one.csv")
+        for words, module in ((["--help"], "pandas"), (["check", path], "impedance.validation")):
+            commands = (["-m", "eisdiag_cli", *words], ["-c", f"import {module}"])
+            runs = [[process_seconds(*command) for command in commands] for _ in range(ROUNDS)]
+            own, peer = map(median, zip(*runs, strict=True))
+            rows.append([words[0], f"{own:.2f}", module, f"{peer:.2f}", f"{peer / own:.1f}"])
+            met &= own < peer
+    print_table(["eisdiag", "Seconds", "Import of", "Seconds", "Times faster"], rows)
+    return met
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder that holds spectra/")
+    folder = parser.parse_args().data / "spectra"
+    sets = {path: read(path) for path in sorted(folder.glob("*/spectra.csv"))}
+    if not sets:
+        parser.error(f"no */spectra.csv in {folder}")
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the children
+    with threadpool_limits(1):
+        met = [bulk(sets), start_up(next(iter(sets.values()))[0])]
+    sys.exit(not all(met))
+
+
+if __name__ == "__main__":
+    main()
