@@ -1,4 +1,4 @@
-"""How `eisdiag diagnose` grows from 10,000 to 100,000 spectra, as files and as one table.
+"""How `eisdiag diagnose` grows from 10,000 to 100,000 spectra, as files and as large tables.
 
 Usage: python benchmarks/batch_scaling.py FOLDER [--spectra N] [--jobs N] [--format csv]
 
@@ -7,10 +7,12 @@ if time grows more than twelvefold or memory reaches 1 GB.
 """
 
 import argparse
+import math
 import os
 import sys
 import time
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,6 +20,7 @@ import numpy as np
 import psutil
 
 from eisdiag.batches import analyse, find_files
+from eisdiag.formats import limits
 from eisdiag.spectrum import Spectrum
 
 MOST_GROWTH = 12
@@ -45,9 +48,13 @@ def write(rows: list[str], count: int, folder: Path, as_files: bool) -> None:
     folder.mkdir()
     texts = (rows[n % len(rows)].replace("@", f"B{n // 10},{n}") for n in range(count))
     if not as_files:
-        with (folder / "all.csv").open("w") as table:
-            table.write(HEADINGS)
-            table.writelines(texts)
+        mean_rows = np.mean([text.count("\n") for text in rows])
+        tables = math.ceil(1.01 * count * mean_rows / limits.MAX_ROWS)
+        print(f"Tables needed under the limit of {limits.MAX_ROWS} rows: {tables}")
+        for number in range(tables):
+            with (folder / f"{number}.csv").open("w") as table:
+                table.write(HEADINGS)
+                table.writelines(islice(texts, math.ceil(count / tables)))
         return
     for number, text in enumerate(texts):
         place = folder / str(number // 1000)

@@ -70,7 +70,7 @@ class _Work(Generic[R]):
 
 def _labelled(row: Mapping[str, Any], spectrum: "Spectrum") -> dict[str, Any]:
     more = {name: getattr(spectrum, name) for name in _CONDITIONS if name not in row}
-    return {**row, **more, "labelled_soh_percent": spectrum.soh_percent, "error": None}
+    return {**row, **more, "labelled_soh_percent": spectrum.soh_percent, "error": row.get("error")}
 
 
 def run_batch(
