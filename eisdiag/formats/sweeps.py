@@ -74,7 +74,7 @@ def _has_thousandfold_points(decades: FloatArray) -> bool:
         if len(set(turns[leaps])) > 1:
             return True  # there and back, as no second sweep would go
         before, after = np.split(decades, [leaps[0] + 1])
-        starts_over = abs(after[0] - before[0]) < 0.01
+        starts_over = abs(after[0] - before[0]) < abs(np.median(short)) / 2
         in_step = abs(paces[leaps[0]] - 1) < 0.05
         return len(leaps) == 1 and (not starts_over or (in_step and len(before) != len(after)))
     shuffled = np.count_nonzero(steps[1:] * steps[:-1] < 0) > len(steps) / 2.5

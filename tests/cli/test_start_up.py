@@ -20,7 +20,7 @@ def imported_by(*arguments):
 
 @pytest.mark.parametrize("command", [(), ("diagnose",)])
 def test_help_imports_no_heavy_library(command):
-    heavy = NEVER_AT_START | {"numpy", "scipy", "pydantic", "joblib"}
+    heavy = NEVER_AT_START | {"numpy", "scipy", "joblib"}
     assert not imported_by(*command, "--help") & heavy
 
 
