@@ -9,8 +9,12 @@ from eisdiag.errors import InputError
 from eisdiag.formats.cells import CellError, parse_flag, parse_number, unprotect
 from eisdiag.formats.conditions import RANGES, looks_like_fraction, plausible, with_health
 from eisdiag.formats.dates import day_comes_first, parse_time
-from eisdiag.formats.table import Table, find_table, likely_headings
-from eisdiag.formats.text import read_text
+from eisdiag.formats.finding import find_tables, headings_found
+from eisdiag.formats.further_columns import RECOGNISERS, in_own_unit
+from eisdiag.formats.headings import called
+from eisdiag.formats.source import Source
+from eisdiag.formats.table import Table, normalise
+from eisdiag.formats.text import read_bytes
 from eisdiag.language import _
 
 MAX_BYTES = 20_000_000
@@ -18,7 +22,11 @@ _COLUMNS = (
     "battery_id", "tested_at", "spectra_before", "capacity_ah", "nominal_capacity_ah",
     "soh_percent", "procedure", "simulated",
 )  # fmt: skip
-_SYNONYMS = dict.fromkeys(("tested_on", "measured_at", "date", "datum"), "tested_at")
+_CAPACITIES = ("capacity_ah", "nominal_capacity_ah")
+_RECOGNISERS = {name: RECOGNISERS[name] for name in ("battery_id", "soh_percent", *_CAPACITIES)} | {
+    "date": called("testedon|measuredat|date|datum|pr(ü|ue)fdatum")
+}
+_REQUIRED = (("battery_id", "soh_percent"), ("battery_id", *_CAPACITIES))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,11 +44,18 @@ class LabelTest:
 
 
 def read_capacity_tests(path: str | Path) -> list[LabelTest]:
-    table = _table(Path(path))
+    """From a text file, or from every sheet of a workbook that has such a table."""
+    tests = [test for table in _tables(Path(path)) for test in _tests(_renamed(table))]
+    if not tests:
+        raise InputError(_("{path}: has headings but no capacity test.").format(path=path))
+    return tests
+
+
+def _tests(table: Table) -> list[LabelTest]:
     columns = {name: table.column(name) for name in _COLUMNS if name in table.headings}
     rows = list(table.rows())
     if not rows:
-        raise InputError(_("{path}: has headings but no capacity test.").format(path=path))
+        return []
     dates = [cells[columns["tested_at"]] for _line, cells in rows] if "tested_at" in columns else []
     day_first = day_comes_first(dates)
     tests = [
@@ -61,20 +76,24 @@ def _capacities_agree(test: LabelTest) -> bool:
     return abs(100 * test.capacity_ah / test.nominal_capacity_ah - test.soh_percent) < 0.06
 
 
-def _table(path: Path) -> Table:
-    text = read_text(path, MAX_BYTES)
-    table = find_table(text, path, ("battery_id", "soh_percent")) or find_table(
-        text, path, ("battery_id", "capacity_ah", "nominal_capacity_ah")
-    )
-    if table is None:
+def _tables(path: Path) -> list[Table]:
+    source = Source(path, read_bytes(path, MAX_BYTES))
+    tables = find_tables(source, _RECOGNISERS, _REQUIRED)
+    if not tables:
         message = _(
             "{path}: a table of capacity tests needs the headings battery_id, tested_at, and "
             "soh_percent or both capacity_ah and nominal_capacity_ah. Found: {found}."
         )
-        raise InputError(message.format(path=path, found=", ".join(likely_headings(text))))
-    if "tested_at" in table.headings:
-        return table
-    return replace(table, headings=[_SYNONYMS.get(name, name) for name in table.headings])
+        raise InputError(message.format(path=path, found=headings_found(source.sheets)))
+    return tables
+
+
+def _renamed(table: Table) -> Table:
+    """A column with the documented heading wins over one that is only recognised."""
+    written = [normalise(column.text) for column in table.columns]
+    meant = ["tested_at" if name == "date" else name for name in table.headings]
+    names = [own if name in written else name for own, name in zip(written, meant, strict=True)]
+    return replace(table, headings=names)
 
 
 def _test(table: Table, line: int, cells: dict[str, str], day_first: bool | None) -> LabelTest:
@@ -82,7 +101,7 @@ def _test(table: Table, line: int, cells: dict[str, str], day_first: bool | None
     for name, cell in cells.items():
         try:
             if cell.strip():
-                values[name] = _parse(name, cell, table.decimal_mark, day_first)
+                values[name] = _parse(name, cell, table, day_first)
         except CellError as error:
             raise table.error(error, line, name) from error
     try:
@@ -96,7 +115,7 @@ def _test(table: Table, line: int, cells: dict[str, str], day_first: bool | None
     return LabelTest(**values)
 
 
-def _parse(name: str, cell: str, mark: str, day_first: bool | None) -> Any:
+def _parse(name: str, cell: str, table: Table, day_first: bool | None) -> Any:
     if name == "procedure":  # compared as text, so the kind of blank must not count
         return " ".join(unprotect(cell).split())
     if name == "battery_id":
@@ -106,5 +125,7 @@ def _parse(name: str, cell: str, mark: str, day_first: bool | None) -> Any:
     if name == "tested_at":
         moment = parse_time(cell, day_first)
         return moment if ":" in cell else moment.replace(hour=12)  # at most half a day off
-    number = parse_number(cell.strip().removesuffix("%"), mark)
+    number = parse_number(cell.strip().removesuffix("%"), table.decimal_mark)
+    if name in _CAPACITIES:
+        number = in_own_unit(table, name, table.columns[table.column(name)], number)
     return plausible(name if name in RANGES else "cycle", number)

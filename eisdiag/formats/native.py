@@ -25,8 +25,11 @@ _BATCH_ROWS = 500  # only so many rows are held as text at a time
 
 def read(source: Source) -> list[Spectrum] | None:
     table = find_table(source.text, source.path, REQUIRED)
-    if table is None:
-        return None
+    return None if table is None else sweeps.named(spectra_in(table), table.path)
+
+
+def spectra_in(table: Table) -> list[Spectrum]:
+    """Those without a measurement id are not yet named."""
     _check_spelling(table)
     columns = [table.column(heading) for heading in LABELS if heading in table.headings]
     distinct: dict[tuple[str, ...], int] = {}  # each label is parsed once, with its first line
@@ -41,7 +44,7 @@ def read(source: Source) -> list[Spectrum] | None:
     labels = parse_labels(table, distinct)
     row_labels = [labels[line] for line in label_lines]
     found = group(table, row_labels, values[:, 0], all_lines)
-    return sweeps.named([_spectrum(table, sweep, values, all_lines) for sweep in found], table.path)
+    return [_spectrum(table, sweep, values, all_lines) for sweep in found]
 
 
 def _label_lines(

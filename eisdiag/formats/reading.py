@@ -5,25 +5,34 @@ from pathlib import Path
 
 from eisdiag.errors import InputError
 from eisdiag.formats import (
+    biologic_binary,
+    biologic_text,
     ch_instruments,
     digatron,
     gamry,
+    general,
     ivium,
     limits,
     native,
+    palmsens,
     parstat,
     powersuite,
     versastudio,
+    zahner,
     zplot,
 )
 from eisdiag.formats.source import ReadOptions, Source
-from eisdiag.formats.table import likely_headings
 from eisdiag.formats.text import read_bytes
 from eisdiag.language import _
 from eisdiag.spectrum import Spectrum
 
 # A reader answers None to a file that is not of its format.
 READERS: tuple[Callable[[Source], list[Spectrum] | None], ...] = (
+    general.read_workbook,
+    biologic_binary.read,
+    zahner.read,
+    palmsens.read,
+    biologic_text.read,
     # These take remarks in any code page, so they come before the readers that ask for text.
     ivium.read,
     gamry.read,
@@ -34,6 +43,7 @@ READERS: tuple[Callable[[Source], list[Spectrum] | None], ...] = (
     powersuite.read,
     native.read,
     digatron.read,
+    general.read,
 )
 
 
@@ -50,14 +60,6 @@ def read(path: str | Path, options: ReadOptions | None = None) -> list[Spectrum]
                     "{path}: has headings but no measured points. Export or measure it again."
                 ).format(path=path)
             )
-    text = source.text
-    if not text.strip():
+    if not source.text.strip():
         raise InputError(_("{path}: is empty. Export or copy it again.").format(path=path))
-    raise InputError(
-        _(
-            "{path}: is neither a spectrum table nor a Digatron export. A spectrum table needs "
-            "the headings {needed}. Found: {found}."
-        ).format(
-            path=path, needed=", ".join(native.REQUIRED), found=", ".join(likely_headings(text))
-        )
-    )
+    raise general.not_recognised(source, source.sheets)

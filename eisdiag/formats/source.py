@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
+from eisdiag.formats.sheets import Sheet, is_workbook, read_sheets
 from eisdiag.formats.text import decode_text
 
 
@@ -30,3 +31,10 @@ class Source:
     def text(self) -> str:
         """An InputError for a binary file, so readers of those come first and use `data`."""
         return decode_text(self.data, self.path)
+
+    @cached_property
+    def sheets(self) -> list[Sheet]:
+        """Each sheet of a workbook as tab-separated text, or a text file as one without a name."""
+        if is_workbook(self.data):
+            return read_sheets(self.data, self.path)
+        return [Sheet(None, self.text)]

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -16,6 +16,7 @@ from eisdiag.arrays import FloatArray
 from eisdiag.errors import InputError
 from eisdiag.formats import limits
 from eisdiag.formats.cells import CellError, decimal_mark, parse_number, shown
+from eisdiag.formats.headings import Heading
 from eisdiag.language import _
 
 _SEPARATORS = ",;\t| "
@@ -33,6 +34,11 @@ class Table:
     separator: str
     title: Sequence[Sequence[str]]  # the cells of each line above the headings
     headings: Sequence[str]  # as `normalise` spells them
+    _more: KW_ONLY
+    sheet: str | None = None  # of a workbook
+    columns: Sequence[Heading] = ()  # with their units, if `finding` found the table
+    unit_row: Sequence[str] = ()  # left out of the rows
+    has_headings: bool = True  # otherwise the rows begin right below the title
 
     def column(self, heading: str) -> int:
         if self.headings.count(heading) > 1:
@@ -48,9 +54,8 @@ class Table:
             message = _("{path}, line {line}: {problem}")
         else:
             message = _("{path}, line {line}, column {column}: {problem}")
-        return InputError(
-            message.format(path=self.path, line=line, column=heading, problem=problem)
-        )
+        path = f"{self.path} [{shown(self.sheet)}]" if self.sheet else self.path
+        return InputError(message.format(path=path, line=line, column=heading, problem=problem))
 
     @cached_property
     def decimal_mark(self) -> str:
@@ -64,8 +69,11 @@ class Table:
             raise self.error(error, line, heading) from error
 
     def numbers(self, rows: Sequence[Row], heading: str) -> FloatArray:
-        """One column of the rows. Plain numbers take a fast path."""
-        column = self.column(heading)
+        """One column of the rows."""
+        return self.numbers_at(rows, self.column(heading), heading)
+
+    def numbers_at(self, rows: Sequence[Row], column: int, heading: str) -> FloatArray:
+        """Plain numbers take a fast path. The heading is for errors only."""
         cells = [row[1][column] for row in rows]
         joined = "".join(cells)
         other_mark = "," if self.decimal_mark == "." else "."
@@ -113,16 +121,17 @@ class Table:
         offset = len(self.title)
         lines = islice(self._checked_lines(), offset, None)
         reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
-        line = offset + 1
+        line = offset + self.has_headings
         try:
-            headings = next(reader)
+            headings = next(reader) if self.has_headings else self.headings
+            repeated = (headings, self.unit_row) if self.has_headings else ()
             for cells in reader:
                 line += 1
                 if offset + reader.line_num > line:
                     self._check_quotes(cells, line)
                     line = offset + reader.line_num
                 is_comment = 0 < len(cells) < len(headings) and cells[0].startswith("#")
-                if any(map(str.strip, cells)) and cells != headings and not is_comment:
+                if any(map(str.strip, cells)) and cells not in repeated and not is_comment:
                     yield line, cells
         except csv.Error as error:
             raise self._open_quote(line + 1) from error
@@ -147,14 +156,14 @@ class Table:
 
 def find_table(text: str, path: Path, required: Collection[str]) -> Table | None:
     """The table whose headings include the required ones, if the text has one."""
-    head = _head(text)
+    head = head_lines(text)
     for index, line in enumerate(head):
         if not all(heading in normalise(line) for heading in required):
             continue
         for separator in _SEPARATORS:
-            headings = [normalise(cell) for cell in _split(line, separator)]
+            headings = [normalise(cell) for cell in split_line(line, separator)]
             if set(required) <= set(headings):
-                title = [_split(above, separator) for above in head[:index]]
+                title = [split_line(above, separator) for above in head[:index]]
                 return Table(path, text, separator, title, headings)
     return None
 
@@ -166,19 +175,21 @@ def normalise(heading: str) -> str:
 
 def likely_headings(text: str) -> list[str]:
     """For a message: the cells of the line that has the most words."""
-    splits = (_split(line, mark) for line in _head(text) for mark in _SEPARATORS.strip(" "))
+    splits = (
+        split_line(line, mark) for line in head_lines(text) for mark in _SEPARATORS.strip(" ")
+    )
     best = max(
         splits, key=lambda cells: sum(cell.strip()[:1].isalpha() for cell in cells), default=[]
     )
     return [shown(cell) for cell in best[:20]]
 
 
-def _head(text: str) -> list[str]:
+def head_lines(text: str) -> list[str]:
     lines = _lines(text[: 10 * limits.MAX_LINE_CHARACTERS])
     return list(islice(lines, limits.MAX_TITLE_LINES + 1))
 
 
-def _split(line: str, separator: str) -> list[str]:
+def split_line(line: str, separator: str) -> list[str]:
     line = line[: limits.MAX_LINE_CHARACTERS]
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
 

@@ -144,7 +144,7 @@ def test_health_is_derived_only_where_absent(load):
         (CLEAN.replace("80.5", "60", 1), "line 3, column soc_percent: 80.5 contradicts 60"),
         (CLEAN + "0.5,0.06,-0.0", "line 5, column battery_id: The row is cut short"),
         (CLEAN + "0.5,0.0", "line 5, column z_imag_ohm: The row is cut short"),
-        (CLEAN.replace("z_real_ohm", "Re"), "needs the headings .*Found: 'frequency_hz', 'Re'"),
+        (CLEAN.replace("z_real_ohm", "Q"), "needs the headings .*Found: 'frequency_hz', 'Q'"),
         (POINT, "no measured points"),
         ("\n", "is empty"),
     ],

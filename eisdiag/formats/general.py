@@ -1,0 +1,243 @@
+"""Any table with recognisable headings: made by hand, in a workbook, or by another program.
+
+Its points are put into the terms of the spectrum table, line for line, and read as one.
+"""
+
+import csv
+import io
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from eisdiag.arrays import ComplexArray, FloatArray
+from eisdiag.errors import InputError
+from eisdiag.formats import finding, further_columns, native, quantities, sweeps
+from eisdiag.formats.cells import shown
+from eisdiag.formats.headings import split_heading
+from eisdiag.formats.quantities import Block
+from eisdiag.formats.sheets import Sheet, is_workbook
+from eisdiag.formats.source import ReadOptions, Source
+from eisdiag.formats.table import Row, Table, find_table
+from eisdiag.language import _
+from eisdiag.spectrum import Spectrum
+
+_NEARLY = (("frequency", "real"), ("frequency", "imag"), ("real", "imag"))
+_THREE_COLUMNS = ("frequency", "real", "imag")
+
+
+def read_workbook(source: Source) -> list[Spectrum] | None:
+    if not is_workbook(source.data):
+        return None
+    spectra = read(source)
+    if spectra is None:
+        raise not_recognised(source, source.sheets)
+    return spectra
+
+
+def read(source: Source) -> list[Spectrum] | None:
+    found = [(sheet, _below_headings(sheet, source)) for sheet in source.sheets]
+    if all(spectra is None for _sheet, spectra in found):
+        found = [(sheet, _without_headings(sheet, source)) for sheet in source.sheets]
+    tables = [(sheet, spectra) for sheet, spectra in found if spectra is not None]
+    result: list[Spectrum] = []
+    for sheet, spectra in tables:
+        name = f"{source.path.stem}_{sheet.name}" if len(tables) > 1 else None
+        result += sweeps.named(spectra, source.path, name)
+    return result if tables else None
+
+
+def not_recognised(source: Source, sheets: Sequence[Sheet]) -> InputError:
+    message = _(
+        "{path}: is in no known format. A table needs the headings of the frequency and of either "
+        "the real and imaginary part or modulus and phase, such as {needed}. Rename them, or name "
+        "them with --column real=HEADING (or frequency, imag, modulus, phase). Found: {found}."
+    )
+    found = finding.headings_found(sheets)
+    return InputError(
+        message.format(path=source.path, needed=", ".join(native.REQUIRED), found=found)
+    )
+
+
+def _below_headings(sheet: Sheet, source: Source) -> list[Spectrum] | None:
+    if sheet.name and (table := find_table(sheet.text, source.path, native.REQUIRED)):
+        return native.spectra_in(replace(table, sheet=sheet.name))
+    known = quantities.recognisers(source.options) | further_columns.RECOGNISERS
+    if table := finding.find_in_sheet(sheet, source.path, known, quantities.REQUIRED):
+        return _spectra(table, source.options)
+    if finding.find_in_sheet(sheet, source.path, known, _NEARLY):  # not to be passed over
+        raise not_recognised(source, [sheet])
+    return None
+
+
+def _without_headings(sheet: Sheet, source: Source) -> list[Spectrum] | None:
+    table = finding.find_bare_numbers(sheet, source.path)
+    if table is None:
+        return None
+    numbered = {at: name for name, at in source.options.columns.items() if at in table.headings}
+    if any(set(needed) <= set(numbered.values()) for needed in quantities.REQUIRED):
+        names = [numbered.get(number, number) for number in table.headings]
+        return _spectra(replace(table, headings=names), source.options)
+    above = [list(filter(str.strip, line)) for line in table.title]
+    last = next(filter(None, reversed(above)), [])
+    is_remark = table.separator == " " and last[:1] == ["#"] and len(last) != 4
+    has_headings = (len(last) > 2 and not is_remark) or finding.starts_like_number("".join(last))
+    if len(table.headings) != 3 or has_headings:
+        return None
+    table = replace(table, headings=_THREE_COLUMNS)
+    _check_order(table)
+    spectra = _spectra(table, source.options)
+    if sheet.text.startswith("# simulated"):  # as `write_three_columns` marks it
+        return [replace(each, simulated=True) for each in spectra]
+    return spectra
+
+
+def _check_order(table: Table) -> None:
+    """Of three bare columns, the frequency is the one that steps most evenly through decades."""
+    rows = _point_rows(table, Block(0, 1, 2, False))
+    values = [table.numbers(rows, name) for name in _THREE_COLUMNS]
+    decades = [_even_decades(column) for column in values]
+    counts_time = len(rows) > 2 and values[0][0] == 0 and (np.diff(values[0]) > 0).all()
+    if counts_time or (max(decades) > 2 and not decades[0] and np.ptp(values[0]) < np.ptp(values)):
+        problem = _(
+            "Three columns without headings are taken as frequency, real and imaginary part, but "
+            "the first does not look like frequencies. Add headings, or number the columns: "
+            "--column frequency=3 --column real=1 --column imag=2."
+        )
+        raise table.error(problem, rows[0][0])
+
+
+def _even_decades(values: FloatArray) -> float:
+    if len(values) < 4 or (values <= 0).any():
+        return 0.0
+    steps = np.diff(np.log10(values))
+    usual = np.median(steps)
+    even = np.median(np.abs(steps - usual)) < 0.1 * abs(usual)
+    return float(np.ptp(np.log10(values))) if even else 0.0
+
+
+def _spectra(table: Table, options: ReadOptions) -> list[Spectrum]:
+    return [
+        spectrum
+        for block in quantities.blocks(table, options)
+        for spectrum in _block_spectra(table, block, options)
+    ]
+
+
+def _block_spectra(table: Table, block: Block, options: ReadOptions) -> list[Spectrum]:
+    rows = _point_rows(table, block)
+    frequency_hz = _numbers(table, rows, block.frequency)
+    rows = [row for row, value in zip(rows, frequency_hz, strict=True) if value]  # 0 is no point
+    if not rows:
+        return []
+    with np.errstate(all="ignore"):  # what overflows is refused as no number
+        size = quantities.hertz_per_unit(table, table.columns[block.frequency], options)
+        frequency_hz = frequency_hz[frequency_hz != 0] * size
+        impedance_ohm = _impedance_ohm(table, rows, block, options)
+    spectra = native.spectra_in(_as_native(table, rows, frequency_hz, impedance_ohm))
+    return _with_true_sign(spectra, table, block, options)
+
+
+def _point_rows(table: Table, block: Block) -> list[Row]:
+    """Leaves out remarks between and below the points, but no row that changes their meaning."""
+    columns = block[:3]
+    known = quantities.recognisers(ReadOptions())
+    own = [table.columns[at] for at in columns]
+
+    def has_number(row: Row) -> bool:
+        cells = [row[1][at] for at in columns if at < len(row[1])]
+        if any(map(finding.starts_like_number, cells)):
+            return True
+        redefines = finding.is_unit_row(cells) or finding.covers(row[1], known, _NEARLY)
+        if redefines and [split_heading(cell).text for cell in cells] != [h.text for h in own]:
+            problem = _(
+                "These headings or units differ from those above. "
+                "Put each table into a file or sheet of its own."
+            )
+            raise table.error(problem, row[0])
+        return False
+
+    rows = table.rows(has_number)
+    if table.headings.count(table.headings[block.first]) == 1:
+        return list(rows)
+    return [row for row in rows if (row[1][block.first] + row[1][block.second]).strip()]
+
+
+def _numbers(table: Table, rows: Sequence[Row], at: int) -> FloatArray:
+    """Errors name the column as the file does."""
+    name = shown(table.columns[at].text)
+    return table.numbers_at(rows, at, name)
+
+
+def _impedance_ohm(
+    table: Table, rows: Sequence[Row], block: Block, options: ReadOptions
+) -> ComplexArray:
+    """With the sign that the second column has in the file."""
+    one, other = table.columns[block.first], table.columns[block.second]
+    first, second = _numbers(table, rows, block.first), _numbers(table, rows, block.second)
+    first = first * quantities.ohms_per_unit(table, one, other, options) * (-1) ** one.negated
+    if not block.is_polar:
+        return first + 1j * second * quantities.ohms_per_unit(table, other, one, options)
+    if (first < 0).any():
+        problem = _("A modulus cannot be negative. Check the heading and the value.")
+        raise table.error(problem, rows[int(np.argmax(first < 0))][0], shown(one.text))
+    phase = second * quantities.radians_per_unit(table, other, second, options)
+    return np.asarray(first * np.exp(1j * phase))
+
+
+def _as_native(
+    table: Table, rows: Sequence[Row], frequency_hz: FloatArray, impedance_ohm: ComplexArray
+) -> Table:
+    points = (frequency_hz, impedance_ohm.real, impedance_ohm.imag)
+    columns = {
+        name: [further_columns.spelt(value, table) for value in values.tolist()]
+        for name, values in zip(native.REQUIRED, points, strict=True)
+    } | further_columns.further_columns(table, rows, frequency_hz)
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=";", lineterminator="\n")
+    line = 0
+    for row, cells in zip(rows, zip(*columns.values(), strict=True), strict=True):
+        text.write("\n" * (row[0] - line - 1))
+        writer.writerow(cells)
+        line = row[0]
+    return Table(
+        table.path, text.getvalue(), ";", [], list(columns), sheet=table.sheet, has_headings=False
+    )
+
+
+def _with_true_sign(
+    spectra: list[Spectrum], table: Table, block: Block, options: ReadOptions
+) -> list[Spectrum]:
+    heading = table.columns[block.second]
+    mirrored = [replace(each, impedance_ohm=each.impedance_ohm.conj()) for each in spectra]
+    given = mirrored if options.imag_sign == "negated" else spectra
+    if options.imag_sign and not heading.negated:
+        return given
+    assumed = mirrored if heading.negated else spectra
+    if 2 * sum(map(_is_upside_down, assumed)) <= len(assumed):
+        return assumed
+    if options.imag_sign:
+        return given
+    problem = _(
+        "Read with this sign, the curve is inductive at low frequencies, where a battery is "
+        "capacitive. Give --imag-sign negated if the column holds -Z'' or minus the phase, "
+        "or --imag-sign true if it holds Z'' or the phase."
+    )
+    raise table.error(problem, len(table.title) + 1, shown(heading.text))
+
+
+def _is_upside_down(spectrum: Spectrum) -> bool:
+    """Whether the arcs lie on the inductive side. Leads, noise and an inductive loop do not."""
+    if len(spectrum) < 3:
+        return False
+    rising = spectrum.impedance_ohm[np.argsort(spectrum.frequency_hz)]
+    rising = rising / (np.abs(rising.real).max() + np.abs(rising.imag).max() or 1)
+    low = rising[: max(2, len(rising) // 3)]
+    if np.mean(low.imag > 1e-3 * np.abs(low)) < 0.8:
+        return False
+    if np.mean(np.diff(rising.imag) > 0) > 0.9:  # a coil
+        return False
+    # Along a capacitive arc, the real part falls with frequency while Z'' is negative.
+    arcs = rising[: max(3, 2 * len(rising) // 3)]
+    areas = -np.diff(arcs.real) * (arcs.imag[1:] + arcs.imag[:-1])
+    return bool(areas.sum() >= 0.3 * np.abs(areas).sum())
