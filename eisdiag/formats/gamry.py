@@ -16,6 +16,7 @@ from eisdiag.spectrum import Spectrum
 
 _SIGNATURE = re.compile(r"explain\s*[\r\n]\s*tag\s|(?:^|[\r\n])zcurve\d*\ttable")
 _COLUMNS = Columns("freq", "zreal", "zimag", elapsed="time")
+_SAME_STATE_V = 0.02
 _SPENT = ("EOC", "DATE")  # they describe only the sweep that follows them
 
 
@@ -78,9 +79,7 @@ def _sweeps(
     table: Listing, settings: Mapping[str, str], before: Mapping[str, FloatArray]
 ) -> Iterator[tuple[slice, Spectrum]]:
     began = listing.moment(f"{settings.get('DATE', '')} {settings.get('TIME', '')}")
-    open_circuit_v = listing.setting(settings.get("EOC", ""))
-    if not open_circuit_v and "vf" in before:
-        open_circuit_v = float(before["vf"][-1])
+    open_circuit_v = _open_circuit_v(table, settings, before)
     # Under voltage control, or with a direct current, Vdc is imposed and says nothing of charge.
     unloaded = listing.setting(settings.get("IDCREQ", "")) == 0
     direct_v = table.readings("vdc") if unloaded else None
@@ -92,6 +91,20 @@ def _sweeps(
         earlier_c = None if rows.start else before.get("temp")
         temperature_c = _temperature_c(earlier_c if logged_c is None else logged_c[rows])
         yield rows, replace(spectrum, voltage_v=voltage_v, temperature_c=temperature_c)
+
+
+def _open_circuit_v(
+    table: Listing, settings: Mapping[str, str], before: Mapping[str, FloatArray]
+) -> float | None:
+    stated_v = listing.setting(settings.get("EOC", ""))
+    if "vf" in before:
+        return stated_v or float(before["vf"][-1])
+    if stated_v and settings.get("SEQUENCER", "").startswith("T"):
+        # Handed down from an earlier step, perhaps from before a discharge.
+        direct_v = table.readings("vdc")
+        if direct_v is None or not (np.abs(direct_v[:1] - stated_v) <= _SAME_STATE_V).all():
+            return None
+    return stated_v
 
 
 def _temperature_c(readings_c: FloatArray | None) -> float | None:

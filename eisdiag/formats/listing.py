@@ -143,7 +143,7 @@ class Columns:
 def check_last_number(table: Listing, columns: Columns, source: Source) -> None:
     """Refuses a file that ends within a point's last number, as its missing digits betray."""
     ends_in_point = len(table.records) > 2 and table.headings[-1] in columns.point
-    if not ends_in_point or not source.data.rstrip(b"\0")[-1:].isdigit():
+    if not ends_in_point or source.data.rstrip(b"\0")[-1:].isspace():
         return
     *above, last = (cells[-1].lower() for _line, cells in table.records[-10:])
     if all("e" in cell for cell in above):

@@ -69,6 +69,7 @@ def _began(settings: Mapping[str, str]) -> datetime | None:
 def _open_circuit_v(settings: Mapping[str, str]) -> float | None:
     """Measured once as the run starts, unless each action measures it anew and overwrites it."""
     stated = _VOLTAGE.fullmatch(settings.get("Measured Open Circuit", "")[:40])
-    if stated is None or settings.get("Remeasure OC Per Action") == "Yes":
+    again = (value for name, value in settings.items() if name.startswith("Remeasure OC"))
+    if stated is None or "Yes" in again:
         return None
     return (listing.setting(stated[1]) or 0.0) * _VOLTS[stated[2]]
