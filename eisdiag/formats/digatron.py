@@ -11,6 +11,7 @@ from eisdiag.formats import sweeps
 from eisdiag.formats.cells import CellError, parse_number
 from eisdiag.formats.conditions import plausible
 from eisdiag.formats.dates import day_comes_first, parse_time
+from eisdiag.formats.listing import believed, setting
 from eisdiag.formats.source import Source
 from eisdiag.formats.table import Row, Table, find_table, normalise
 from eisdiag.spectrum import Spectrum
@@ -60,6 +61,7 @@ def _spectrum(table: Table, rows: Sequence[Row], is_first: bool) -> Spectrum:
         frequency_hz[keep],
         impedance_ohm[keep],
         voltage_v=_voltage_v(table, rows[0]),
+        temperature_c=_temperature_c(table, rows[0]),
         nominal_capacity_ah=_nominal_capacity_ah(table),
         measured_at=_measured_at(table, rows[0], is_first),
         source=str(table.path),
@@ -99,6 +101,13 @@ def _voltage_v(table: Table, row: Row) -> float | None:
             except CellError as error:
                 raise table.error(error, row[0], heading) from error
     return None
+
+
+def _temperature_c(table: Table, row: Row) -> float | None:
+    """Users name the channels, so of several probes the one on the battery cannot be told."""
+    cells = [_cell(table, row, name) for name in table.headings if name.startswith("temp")]
+    in_use = [value for cell in cells if (value := believed("temperature_c", setting(cell)))]
+    return in_use[0] if len(in_use) == 1 else None
 
 
 def _nominal_capacity_ah(table: Table) -> float | None:
