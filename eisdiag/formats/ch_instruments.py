@@ -21,7 +21,7 @@ def read(source: Source) -> list[Spectrum] | None:
     if not has_settings and "z'/ohm" not in head:
         return None
     lines = listing.lines(source)
-    headings = {at: found for at, line in enumerate(lines) if (found := _as_headings(line[1]))}
+    headings = {at: match for at, line in enumerate(lines) if (match := _as_headings(line[1]))}
     if not headings:
         is_other_method = has_settings and "freq" not in head
         return listing.finished([], source.path, "CH Instruments") if is_other_method else None

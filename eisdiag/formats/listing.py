@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 from functools import cached_property, lru_cache
 from itertools import pairwise
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
@@ -107,7 +108,7 @@ def listing(
     if separator == "":
         separator = separator_of(rows[0][1]) if rows else None
     records = [(number, split(text, separator)) for number, text in rows]
-    width = len(records[0][1]) if len(records) > 1 else len(headings)
+    width = mode(len(cells) for _line, cells in records) if len(records) > 1 else len(headings)
     if records and len(records[-1][1]) < width:
         records.pop()
     table = Listing(path, "", separator or " ", (), headings[:width], records=records)
@@ -146,6 +147,7 @@ def check_last_number(table: Listing, columns: Columns, source: Source) -> None:
     if not ends_in_point or source.data.rstrip(b"\0")[-1:].isspace():
         return
     *above, last = (cells[-1].lower() for _line, cells in table.records[-10:])
+    above = [cell for cell in above if cell.strip() != "0"] or above  # direct-current rows
     if all("e" in cell for cell in above):
         is_cut = len(last.partition("e")[2]) < min(len(cell.partition("e")[2]) for cell in above)
     else:

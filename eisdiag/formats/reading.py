@@ -32,7 +32,6 @@ READERS: tuple[Callable[[Source], list[Spectrum] | None], ...] = (
     biologic_binary.read,
     zahner.read,
     palmsens.read,
-    biologic_text.read,
     # These take remarks in any code page, so they come before the readers that ask for text.
     ivium.read,
     gamry.read,
@@ -41,6 +40,7 @@ READERS: tuple[Callable[[Source], list[Spectrum] | None], ...] = (
     ch_instruments.read,
     parstat.read,
     powersuite.read,
+    biologic_text.read,
     native.read,
     digatron.read,
     general.read,
