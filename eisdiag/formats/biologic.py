@@ -20,11 +20,12 @@ Columns = Mapping[str, FloatArray]
 FREQUENCY = "freq/hz"
 TIME = "time/s"
 TEMPERATURE = "temperature/°c"
+POLAR = ("|z|/ohm", "phase(z)/deg")
 # Each in order of preference.
 PAIRS = (
     ("re(z)/ohm", "-im(z)/ohm"),
-    ("re(z)/ohm", "im(z)/ohm"),
-    ("|z|/ohm", "phase(z)/deg"),
+    POLAR,
+    ("re(z)/ohm", "im(z)/ohm"),  # not EC-Lab's own heading: it may have lost its minus
     ("re(zstack)/ohm", "-im(zstack)/ohm"),
     ("|zstack|/ohm", "phase(zstack)/deg"),
 )

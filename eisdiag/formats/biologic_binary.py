@@ -154,8 +154,8 @@ def _makes_sense(layout: Layout, rows: _Rows) -> bool:
             good &= abs(columns["phase(z)/deg"]) <= 360
         if {"re(z)/ohm", "-im(z)/ohm", "|z|/ohm"} <= set(columns):
             good &= abs(abs(first) - columns["|z|/ohm"]) <= 0.01 * abs(first)
-        if pairs[0] != biologic.PAIRS[2] and biologic.PAIRS[2] in pairs:
-            good &= abs(biologic.impedance(columns, biologic.PAIRS[2]) - first) <= 0.01 * abs(first)
+        if pairs[0] != biologic.POLAR and biologic.POLAR in pairs:
+            good &= abs(biologic.impedance(columns, biologic.POLAR) - first) <= 0.01 * abs(first)
     return bool(good[measured].mean() >= 0.9 if measured.any() else not first.any())
 
 

@@ -41,7 +41,7 @@ def read(source: Source) -> list[Spectrum] | None:
         if is_titled and not source.options.columns:
             raise _missing_columns(source, table)
         return None
-    if not is_titled and _is_hand_made(source, table):
+    if not is_titled and (pair[1] == "im(z)/ohm" or _is_hand_made(source, table)):
         return None
     rows = list(table.rows())
     if not rows:

@@ -171,6 +171,10 @@ def test_a_layout_that_cannot_be_told_or_is_contradicted_is_refused(load):
         load(mpr(columns() | {"|Z|/Ohm": (36, "<f4", np.ones(11))}))
 
 
+def test_a_heading_that_lost_its_minus_does_not_flip_the_curve(load):
+    assert_sweeps(load(mpt(columns()).replace(b"-Im(Z)", b"Im(Z)")), HZ)
+
+
 def test_an_export_without_impedance_lists_its_headings(load):
     with pytest.raises(InputError, match=r"line 304.*ewe/v"):
         load(mpt(without(columns(), "Re(Z)/Ohm", "|Z|/Ohm")))
