@@ -23,6 +23,7 @@ from eisdiag.language import _
 from eisdiag.spectrum import Spectrum
 
 _NEARLY = (("frequency", "real"), ("frequency", "imag"), ("real", "imag"))
+_TOTALS = {"total", "sum", "mean", "average", "summe", "gesamt", "ergebnis", "mittelwert"}
 _THREE_COLUMNS = ("frequency", "real", "imag")
 
 
@@ -157,10 +158,17 @@ def _point_rows(table: Table, block: Block) -> list[Row]:
             raise table.error(problem, row[0])
         return False
 
-    rows = table.rows(has_number)
+    rows = list(table.rows(has_number))
+    while len(rows) > 1 and _totals(rows[-1]) - _totals(rows[-2]):
+        rows.pop()
     if table.headings.count(table.headings[block.first]) == 1:
-        return list(rows)
+        return rows
     return [row for row in rows if (row[1][block.first] + row[1][block.second]).strip()]
+
+
+def _totals(row: Row) -> set[str]:
+    """The words that mark a spreadsheet's closing row of sums or means."""
+    return _TOTALS & {cell.strip(" :").casefold() for cell in row[1]}
 
 
 def _numbers(table: Table, rows: Sequence[Row], at: int) -> FloatArray:
@@ -177,7 +185,8 @@ def _impedance_ohm(
     first, second = _numbers(table, rows, block.first), _numbers(table, rows, block.second)
     first = first * quantities.ohms_per_unit(table, one, other, options) * (-1) ** one.negated
     if not block.is_polar:
-        return first + 1j * second * quantities.ohms_per_unit(table, other, one, options)
+        second = second * quantities.ohms_per_unit(table, other, one, options)
+        return np.asarray(first + 1j * second)
     if (first < 0).any():
         problem = _("A modulus cannot be negative. Check the heading and the value.")
         raise table.error(problem, rows[int(np.argmax(first < 0))][0], shown(one.text))

@@ -76,6 +76,7 @@ TABLES = [
     text("Frequenz;Betrag (mΩ);Phasenwinkel (rad)", (F, 1e3 * abs(Z), np.angle(Z)), ";"),
     text("f,Z',Z'',-Z''", (*PLAIN, -Z.imag)),
     text("f,Z',Z''") + "0,0,0\nend of the run\n",
+    text("Cell,f,Z',Z''", (F * 0, *PLAIN)) + "Total,9000,0.1,-0.01\n",
     # NOVA, Hioki, Zahner in two versions, Solartron, Admiral and pyimpspec
     text("Index;Frequency (Hz);Z' (Ω);-Z'' (Ω);Z (Ω)", (F * 0, F, Z.real, -Z.imag, abs(Z)), ";"),
     text("Frequency(Hz),R(ohm),X(ohm),V(V),T(deg C)", (*PLAIN, F * 0 + 12.6, F * 0 + 1e8)),
