@@ -134,8 +134,8 @@ def _distribution_rows(spectrum: Spectrum) -> list[dict[str, Any]]:
     found = try_relaxation_times(spectrum)
     if not isinstance(found, Distribution):
         blank = {"tau_s": None, "gamma_ohm": None, "inside_band": False, "warnings": ""}
-        return [{**blank, "fit_error": str(found)}]
-    remarks = {"warnings": " ".join(found.warnings), "fit_error": None}
+        return [{**blank, "error": str(found)}]
+    remarks = {"warnings": " ".join(found.warnings), "error": None}
     return [
         {"tau_s": tau_s, "gamma_ohm": gamma_ohm, "inside_band": inside, **remarks}
         for tau_s, gamma_ohm, inside in zip(found.tau_s, found.gamma_ohm, found.inside, strict=True)

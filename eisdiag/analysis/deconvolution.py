@@ -26,19 +26,24 @@ class Solution(NamedTuple):
     misfit: float  # norm of what is left of the target
 
 
-def deconvolve(terms: FloatArray, kernel: FloatArray, target: FloatArray) -> Solution:
+def deconvolve(
+    terms: FloatArray, kernel: FloatArray, target: FloatArray, reluctance: FloatArray
+) -> Solution:
     """Solve terms @ factors + kernel @ distribution = target, with nothing negative.
 
-    The columns and the target should be of order one.
+    The columns and the target should be of order one. Unless the data insist, each value of the
+    distribution stays below about one over its `reluctance`.
     """
     free = terms.shape[1]
     # The triangle holds all that the points say, however many they are.
-    triangle = np.linalg.qr(np.column_stack([terms, kernel, target]), mode="r")
+    triangle = np.asarray(np.linalg.qr(np.column_stack([terms, kernel, target]), mode="r"))
     matrix, wanted = triangle[:, :-1], triangle[:, -1]
     rough = _rough_solution(matrix, wanted, free)
     freedom = max(len(target) - np.count_nonzero(rough) / 2, len(target) / 4)
     scatter = max(math.dist(matrix @ rough, wanted) / math.sqrt(freedom), _LEAST_SCATTER)
-    found = _refined(matrix, wanted, rough, free, scatter)
+    prior = np.diag(np.concatenate([np.zeros(free), scatter * reluctance]))[free:][reluctance > 0]
+    extended = np.vstack([matrix, prior]), np.concatenate([wanted, np.zeros(len(prior))])
+    found = _refined(*extended, rough, free, scatter)
     return Solution(
         found[:free], found[free:], scatter / _USUAL_BEND, math.dist(matrix @ found, wanted)
     )

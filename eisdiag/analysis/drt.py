@@ -24,6 +24,8 @@ _STEPS_BEFORE, _STEPS_AFTER = 3, 5  # beyond the band, for arcs that its ends cu
 _LOSSY_POWER = 0.8  # of j omega, where skin effect and eddy currents damp the leads
 _LOSSY_CORNERS = (1.0, 0.3)  # L / R of an inductor beside a resistor, over the band's shortest tau
 _DIFFUSIVE_POWERS = (-0.5, -1.0)
+_TAIL_MARGIN = 2.0  # so near the band's end, a peak cannot be told from a diffusion tail
+_RELUCTANCE = 1000.0  # against gamma / |Z| at the top of the band, times the sine of the phase
 _LEAST_PROMINENCE = 0.25  # of the peak's own height
 _LEAST_PEAK_SHARE = 0.01  # of the resistance inside the band
 _LEAST_PEAK_OF_MODULUS = 0.001
@@ -48,8 +50,8 @@ class Term(NamedTuple):
     power: float
     tau_s: float = 0.0
 
-    def at(self, j_omega: ComplexArray) -> ComplexArray:
-        return np.asarray(j_omega**self.power / (1 + j_omega * self.tau_s))
+    def at(self, omega: FloatArray) -> ComplexArray:
+        return np.asarray((1j * omega) ** self.power / (1 + 1j * omega * self.tau_s))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,9 +70,9 @@ class Distribution:
     warnings: tuple[str, ...]
 
     def impedance(self, frequency_hz: ArrayLike) -> ComplexArray:
-        j_omega = 2j * np.pi * np.asarray(frequency_hz, dtype=np.float64)
-        arcs = (_STEP * self.gamma_ohm / (1 + j_omega[..., None] * self.tau_s)).sum(axis=-1)
-        tails = sum(factor * term.at(j_omega) for factor, term in self.tails)
+        omega = 2 * np.pi * np.asarray(frequency_hz, dtype=np.float64)
+        arcs = (_STEP * self.gamma_ohm / (1 + 1j * omega[..., None] * self.tau_s)).sum(axis=-1)
+        tails = np.sum([factor * term.at(omega) for factor, term in self.tails], axis=0)
         return np.asarray(self.series_resistance_ohm + arcs + tails)
 
     @property
@@ -114,29 +116,33 @@ def relaxation_times(spectrum: Spectrum) -> Distribution:
     tau_s = band_s[0] * np.exp(_STEP * np.arange(first, steps + _STEPS_AFTER + 1))
 
     series = [Term(0), *_tails(impedance, band_s[0])]
-    shapes = np.column_stack([term.at(1j * omega) for term in series])
+    shapes = np.column_stack([term.at(omega) for term in series])
     terms = _stacked(shapes / modulus[:, None])
     term_scale = 1 / np.abs(terms).max(axis=0)
     gamma_scale = np.interp(-np.log(tau_s), np.log(omega), modulus)
     arcs = _stacked(_STEP * gamma_scale / modulus[:, None] / (1 + 1j * omega[:, None] * tau_s))
-    solution = deconvolve(terms * term_scale, arcs, _stacked(impedance / modulus))
+    # An arc and lossy leads can cancel each other, so arcs near their corners must be earned.
+    inductive = max(impedance[-1].imag / modulus[-1], 0) * (band_s[0] / tau_s) ** 2
+    target = _stacked(impedance / modulus)
+    solution = deconvolve(terms * term_scale, arcs, target, _RELUCTANCE * inductive)
     factors, gamma = solution.factors * term_scale, solution.distribution * gamma_scale
     residual = solution.misfit / math.sqrt(len(omega))
 
-    leads_ohm = (shapes @ (factors * [term.power > 0 for term in series])).imag
+    leads_ohm = shapes @ (factors * [term.power > 0 for term in series])
     # A peak must stand out from the scatter, and from what is unsure about the leads.
     floor_ohm = np.maximum(
         gamma_scale * max(_LEAST_PEAK_OF_MODULUS, 2 * min(residual, _RESIDUAL_LIMIT)),
-        np.interp(-np.log(tau_s), np.log(omega), leads_ohm) / 2,
+        np.interp(-np.log(tau_s), np.log(omega), leads_ohm.real + leads_ohm.imag / 20),
     )
-    peaks, cut_off = _peaks(tau_s, gamma, band_s, floor_ohm)
+    margin = _TAIL_MARGIN if series[-1].power < 0 else 1
+    peaks, cut_off = _peaks(tau_s, gamma, (band_s[0], band_s[1] / margin), floor_ohm)
     return Distribution(
         tau_s=tau_s,
         gamma_ohm=gamma,
         peaks=peaks,
         band_s=band_s,
         series_resistance_ohm=float(factors[0]),
-        inductance_h=float(leads_ohm[-1] / omega[-1]),
+        inductance_h=float(leads_ohm[-1].imag / omega[-1]),
         tails=tuple(zip(factors[1:].tolist(), series[1:], strict=True)),
         regularisation=solution.strength,
         relative_residual=residual,
@@ -213,7 +219,7 @@ def _summits(gamma: FloatArray) -> list[int]:
         if all(
             min(heights[min(top, other) : max(top, other)]) <= (1 - _LEAST_PROMINENCE) * gamma[top]
             for other in tops
-            if gamma[other] > gamma[top]
+            if gamma[other] > gamma[top] and 0 < other < len(gamma) - 1  # a tail is no rival
         )
     ]
 
@@ -227,5 +233,7 @@ def _warnings(residual: float, cut_off: bool) -> tuple[str, ...]:
         )
         found.append(message.format(percent=100 * residual))
     if cut_off:
-        found.append(_("A process peaks outside the measured band, so it is not listed."))
+        found.append(
+            _("A process peaks at or beyond an end of the measured band, so it is not listed.")
+        )
     return tuple(found)

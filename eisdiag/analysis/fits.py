@@ -46,7 +46,7 @@ class Fitted:
             "drt": self.drt and self.drt.to_dict(),
             "simulated": self.spectrum.simulated,
             "source": self.spectrum.source,
-            "fit_error": self.error,
+            "error": self.error,
         }
 
     def to_row(self) -> dict[str, Any]:

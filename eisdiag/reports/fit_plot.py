@@ -91,6 +91,8 @@ def _label(panels: dict[Any, Axes]) -> None:
         if name != "nyquist":  # the default writes its powers as mathematics, which is off
             axes.xaxis.set_major_formatter("{x:g}")
             axes.tick_params(axis="x", which="minor", labelbottom=False)
+    if "drt" in panels:
+        panels["drt"].set_ylim(bottom=0)
     panels["nyquist"].set_aspect("equal", adjustable="datalim")
     parts = [Line2D([], [], color=GREY, linestyle=style) for style in ("-", "--")]
     panels["residuals"].legend(parts, ["Re", "Im"], ncols=2, loc="upper left")

@@ -39,7 +39,7 @@ def test_what_cannot_be_fitted_or_read_gets_a_row_and_stops_nothing(eisdiag):
     assert "a.csv, short" in run.err
     rows = list(csv.DictReader(Path("t.csv").read_text(encoding="utf-8-sig").splitlines()))
     assert [float(row["R1"] or 0) for row in rows] == pytest.approx([0.05, 0, 0.1, 0], rel=1e-3)
-    assert "short" in rows[1]["fit_error"]
+    assert "short" in rows[1]["error"]
     assert "gone.csv" in rows[3]["error"]
 
 

@@ -67,11 +67,11 @@ def test_frames_give_what_single_spectra_give():
     fits = eisdiag.fit(frame, TWO_ARCS)
     assert fits.R0[0] == pytest.approx(eisdiag.fit(PAIR[0], TWO_ARCS).parameters["R0"])
     assert (fits.R2 / fits.R0)[:2].tolist() == pytest.approx([54 / 16.9] * 2, rel=0.01)
-    assert fits.fit_error.notna().tolist() == [False, False, True]
+    assert fits.error.notna().tolist() == [False, False, True]
     times = eisdiag.drt(frame)
     second = times[times.sweep_number == 2].gamma_ohm.to_numpy()
     assert second == pytest.approx(eisdiag.drt(PAIR[1]).gamma_ohm)
-    assert "full sweep" in times.fit_error.iloc[-1]
+    assert "full sweep" in times.error.iloc[-1]
 
 
 def test_a_path_in_place_of_spectra_points_to_read():

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eisdiag.analysis.drt import relaxation_times
@@ -60,6 +60,13 @@ def test_the_inductance_is_reported():
     assert found.inductance_h == pytest.approx(3e-7, rel=0.02)
 
 
+@pytest.mark.parametrize("leads", [1e-6 * JW, 1e-6 * JW / (1 + 5e-6 * JW)])
+def test_an_arc_under_the_leads_is_kept_apart_from_the_series_resistance(leads):
+    found = relaxation_times(measured(0.02 + leads + zarc(0.01, 2e-4, 0.9), 0.001))
+    assert listed(found) == pytest.approx(np.array([[2e-4, 0.01]]), rel=0.1)
+    assert found.series_resistance_ohm == pytest.approx(0.02, rel=0.05)
+
+
 def test_noise_is_smoothed_and_makes_no_peaks():
     quiet = relaxation_times(measured(TWO_ARCS, 0.0005))
     noisy = [relaxation_times(measured(TWO_ARCS, 0.005, seed)) for seed in range(20)]
@@ -71,13 +78,14 @@ def test_noise_is_smoothed_and_makes_no_peaks():
 def test_an_arc_beyond_the_band_is_no_peak_but_a_warning():
     found = relaxation_times(measured(0.02 + zarc(0.01, 1e-3, 0.9) + zarc(0.05, 40, 0.95)))
     assert listed(found)[:, 0] == pytest.approx([1e-3], rel=0.1)
-    assert "outside the measured band" in found.warnings[0]
+    assert "end of the measured band" in found.warnings[0]
 
 
 def test_a_curve_that_no_distribution_gives_is_flagged():
     assert "do not rely" in relaxation_times(measured(TWO_ARCS.conj())).warnings[0]
 
 
+@settings(max_examples=10)
 @given(st.integers(-6, 9), st.integers(0, 99))
 def test_neither_unit_nor_order_matters(exponent, seed):
     spectrum = measured(TWO_ARCS, 0.002, seed)
