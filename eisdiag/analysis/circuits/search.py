@@ -38,15 +38,22 @@ def search(circuit: Circuit, sweeps: Sweeps) -> tuple[FloatArray, FloatArray]:
 
 
 def _variations(circuit: Circuit, sweeps: Sweeps, x: FloatArray) -> FloatArray:
-    """The best fit with two arcs exchanged, or with one element started afresh."""
-    found = exchanged(circuit, x)
+    """The best fit with two arcs exchanged, or with an element started afresh.
+
+    A diffusion element seldom suits the other arc as it is, so it also restarts after an exchange.
+    """
+    swaps = exchanged(circuit, x)
+    found = list(swaps)
     for element in circuit.elements:
-        count = 4 if element.kind.tanh_power else 1
-        varied = np.repeat(x, count, axis=1)
+        if not element.kind.slope:
+            continue
+        count = 3 if element.kind.tanh_power else 1
         fresh = starts(circuit, sweeps, count, seed=1)
-        varied[..., element.columns] = fresh[..., element.columns]
-        found.append(varied)
-    return np.concatenate(found, axis=1)
+        for base in [x, *swaps] if element.kind.slope == -0.5 else [x]:
+            varied = np.repeat(base, count, axis=1)
+            varied[..., element.columns] = fresh[..., element.columns]
+            found.append(varied)
+    return np.concatenate(found or [x], axis=1)
 
 
 def _best(
