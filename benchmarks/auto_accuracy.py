@@ -20,6 +20,7 @@ from eisdiag_classifiers.folds import battery_folds, run_all
 from eisdiag_classifiers.history import capacity_tests
 
 LIMITS_PERCENT = (70, 80, 90)
+KNOWN_TESTS = {"the very first capacity test": 0, "a test a quarter into its life": 0.25}
 
 
 def clamped(spectrum):
@@ -32,8 +33,6 @@ def try_fold(data, fold):
     known, spectra = data.select(~fold), data.select(fold).spectra
     model = train(known)
     plain = model.predict(spectra)[0]
-    first_test = [row for tests in capacity_tests(spectra).values() for row in tests[0]]
-    sharpened = model.predict(spectra, history=[spectra[row] for row in first_test])[0]
     columns = {
         "soh": plain.soh_percent,
         "half_width": plain.half_width,
@@ -42,10 +41,17 @@ def try_fold(data, fold):
         ),
         "clamped": model.predict([clamped(each) for each in spectra])[0].soh_percent,
         "refused": [estimate.refusal is not None for estimate in model.estimate(spectra)],
-        "later": ~np.isin(np.arange(len(spectra)), first_test),
-        "sharpened": sharpened.soh_percent,
-        "sharpened_half_width": sharpened.half_width,
     }
+    for name, part in KNOWN_TESTS.items():
+        known_rows, later_rows = [], []
+        for tests in capacity_tests(spectra).values():
+            index = int(part * len(tests))
+            known_rows += tests[index]
+            later_rows += [row for test in tests[index + 1 :] for row in test]
+        sharpened = model.predict(spectra, history=[spectra[row] for row in known_rows])[0]
+        columns[name, "later"] = np.isin(np.arange(len(spectra)), later_rows)
+        columns[name, "soh"] = sharpened.soh_percent
+        columns[name, "half_width"] = sharpened.half_width
     for limit in LIMITS_PERCENT:
         verdicts = eisdiag.diagnose(spectra, eisdiag.Situation(soh_limit_percent=limit), model)
         columns[f"ready_{limit}"] = [each.verdict == "ready" for each in verdicts]
@@ -62,7 +68,7 @@ def figures(data, foreign):
     order = np.argsort(np.concatenate([np.flatnonzero(fold) for fold in folds]))
     out = {key: np.concatenate([part[key] for part in parts])[order] for key in parts[0]}
     truth = data.samples.soh_percent
-    errors, later = np.abs(out["soh"] - truth), out["later"]
+    errors = np.abs(out["soh"] - truth)
 
     def mean(values, rows=slice(None)):
         return np.average(values[rows], weights=data.samples.select(rows).weights)
@@ -70,8 +76,14 @@ def figures(data, foreign):
     def ready_where(chosen):
         return np.concatenate([out[f"ready_{limit}"][chosen(limit)] for limit in LIMITS_PERCENT])
 
+    def with_history(name):
+        later, sharpened = out[name, "later"], np.abs(out[name, "soh"] - truth)
+        if not later.any():
+            return "–"
+        covered = 100 * mean(sharpened <= out[name, "half_width"], later)
+        return f"{mean(errors, later):.2f}, {mean(sharpened, later):.2f}; {covered:.0f} %"
+
     refusals = [each.refusal is not None for each in train(data, workers=-1).estimate(foreign)]
-    sharpened = np.abs(out["sharpened"] - truth)
     return {
         "Batteries, spectra": f"{data.samples.batteries}, {len(truth)}",
         "MAE of the mean SoH": f"{mean(np.abs(out['mean'] - truth)):.2f}",
@@ -85,12 +97,7 @@ def figures(data, foreign):
         "Largest move by a 5 % clamp, in half-widths": (
             f"{np.max(np.abs(out['clamped'] - out['soh']) / out['half_width']):.2f}"
         ),
-        "MAE after the first capacity test: unknown, known; covered": (
-            f"{mean(errors, later):.2f}, {mean(sharpened, later):.2f}; "
-            f"{100 * mean(sharpened <= out['sharpened_half_width'], later):.0f} %"
-            if later.any()
-            else "–"
-        ),
+        **{f"MAE after {it}: unknown, known; covered": with_history(it) for it in KNOWN_TESTS},
     }
 
 
