@@ -92,7 +92,7 @@ def bulk(sets):
             [
                 step,
                 f"{1e3 * total[step] / count:.2f}",
-                *(f"{total[peer] / total[step]:.0f}" for peer in PEERS),
+                *(f"{total[peer] / total[step]:.3g}" for peer in PEERS),
                 TARGETS.get(step, ""),
             ]
             for step in total

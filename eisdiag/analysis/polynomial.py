@@ -97,7 +97,7 @@ def _factorise(
     left, singular, right = np.linalg.svd(basis, full_matrices=False)
     if len(singular) <= order or singular[-1] <= singular[0] * len(basis) * np.finfo(float).eps:
         return None
-    return basis, right.T / singular @ left.T, _chebyshev_to_powers(order)
+    return np.asarray(basis, np.float64), right.T / singular @ left.T, _chebyshev_to_powers(order)
 
 
 def require_valid_order(order: int) -> None:
