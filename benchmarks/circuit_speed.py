@@ -20,7 +20,6 @@ from eisdiag.formats import read
 CIRCUIT = "R0-p(R1,CPE1)-p(R2-Wo1,CPE2)"
 EXPONENTS = [3, 8]
 BULK = 64  # spectra of each set that eisdiag is timed on
-TIMED = "pyimpspec, leastsq, near"
 
 
 def near(fit, rng):
@@ -65,7 +64,7 @@ def pyimpspec_with(method):
 
 
 RUNS = {
-    TIMED: (pyimpspec_with("leastsq"), "near"),
+    "pyimpspec, leastsq, near": (pyimpspec_with("leastsq"), "near"),
     "pyimpspec, leastsq, by eye": (pyimpspec_with("leastsq"), "by eye"),
     "impedance.py, near": (impedance_py, "near"),
     "impedance.py, by eye": (impedance_py, "by eye"),
@@ -108,7 +107,7 @@ def print_row(name, rows):
         f"{excess.max():.3f}",
         f"{1e3 * seconds.mean():.1f}",
         *(f"{1e3 * each:.0f}" for each in peer_seconds),
-        f"{peer_seconds[list(RUNS).index(TIMED)] / seconds.mean():.1f}",
+        f"{peer_seconds[:2].min() / seconds.mean():.1f}",  # than pyimpspec from its quicker start
     ]
     print("| " + " | ".join(cells) + " |", flush=True)
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def in_order(circuit: Circuit, x: FloatArray) -> BoolArray:
 def exchanged(circuit: Circuit, x: FloatArray) -> list[FloatArray]:
     """New starts, in each of which two neighbouring arcs have changed places."""
     arcs, found = arcs_of(circuit), []
-    for pair in zip(arcs, arcs[1:], strict=False):
+    for pair in pairwise(arcs):
         new = x.copy()
         for target, source in (pair, pair[::-1]):
             size = new[..., target.resistor.column] = x[..., source.resistor.column]
