@@ -34,7 +34,7 @@ def watch(eisdiag, tmp_path, monkeypatch):
                 signal.raise_signal(signal.SIGINT)
             return seconds[-1]
 
-        monkeypatch.setattr(watching, "Folder", lambda *given: folder(*given, clock=clock))
+        monkeypatch.setattr(watching, "Folder", partial(folder, clock=clock))
         return eisdiag("measure", "--watch", "in", "--settle", 0.001, "--json", *arguments)
 
     return call
