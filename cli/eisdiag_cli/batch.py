@@ -9,7 +9,7 @@ import typer
 
 from eisdiag.errors import InputError
 from eisdiag.language import _
-from eisdiag_cli.output import complain, print_json, progress_bar
+from eisdiag_cli.output import complain, print_json, progress_bar, tell
 from eisdiag_cli.reading import AS_FOUND, Reading
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def spectra_from(
     """All spectra at once, for work that needs them so. Else see `streaming.run_batch`."""
     from eisdiag.batches import Failure, analyse, find_files
 
-    reader, files = reading.reader, find_files(paths, [reading.conditions, *skip])
+    reader, files = reading.reader, find_files(paths, [reading.conditions, *skip], tell)
     found: list[Spectrum | Failure] = []
     with progress_bar(_("Reading")) as advance:
         for chunk in analyse(files, _unchanged, reader):

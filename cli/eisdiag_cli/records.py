@@ -106,7 +106,7 @@ def import_files(
         judging = shared.judging_from(model, soh_limit)
         files = store_files(
             records,
-            find_files(paths, [model, reading.conditions, shared.records_file()]),
+            find_files(paths, [model, reading.conditions, shared.records_file()], tell),
             setup,
             stated=stated,
             comment=comment or "",

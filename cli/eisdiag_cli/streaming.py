@@ -93,7 +93,7 @@ def run_batch(
     check_result_table(output, [*paths, *others], reading)
     if output:
         check_table_name(output)
-    files = find_files(paths, [output, *others])
+    files = find_files(paths, [output, *others], tell)
     work = _Work(
         analysis.work, analysis.record if as_json else None, analysis.row if output else None
     )

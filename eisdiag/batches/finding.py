@@ -4,11 +4,12 @@ import glob
 import os
 import re
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from eisdiag.batches.documents import is_document
 from eisdiag.files import is_scratch
 from eisdiag.language import _
 
@@ -26,21 +27,28 @@ class Failure:
 
 
 def find_files(
-    paths: Iterable[str | Path], skip: Iterable[str | Path | None] = ()
+    paths: Iterable[str | Path],
+    skip: Iterable[str | Path | None] = (),
+    note: Callable[[str], object] | None = None,
 ) -> list[str | Failure]:
     """Each file once: the arguments in their order, and within each by name, 2 before 10.
 
-    Folders and wildcards pass over `skip`, hidden files and lock files; a file that is named
-    outright is always taken. Paths are text, which takes a fraction of a Path's memory.
+    Folders and wildcards pass over `skip`, hidden files, lock files and documents; a file that is
+    named outright is always taken. `note` gets one sentence on the documents.
+    Paths are text, which takes a fraction of a Path's memory.
     """
     skipped = {_identity(str(path)) for path in skip if path}
     seen: set[_Identity] = set()
     found: list[str | Failure] = []
+    documents: dict[_Identity, str] = {}
     for path in map(str, paths):
         empty = True
         for file in _expanded(path):
             identity = _identity(file) if isinstance(file, str) else file.source
             if identity in skipped and file != path:
+                continue
+            if isinstance(file, str) and file != path and is_document(file):
+                documents[identity] = file
                 continue
             empty = False
             if identity not in seen:
@@ -49,6 +57,9 @@ def find_files(
         if empty:
             message = _("{path}: no file is found there. Check the folder or the wildcard.")
             found.append(Failure(path, message.format(path=path)))
+    if note and (names := [name for key, name in documents.items() if key not in seen]):
+        listed = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")
+        note(_("Documents passed over: {count} ({names}).").format(count=len(names), names=listed))
     return found
 
 

@@ -3,24 +3,45 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from eisdiag.errors import InputError
 from eisdiag.formats.cells import appearance, unprotect
 from eisdiag.formats.conditions import Conditions
+from eisdiag.formats.finding import Recognisers, find_tables, headings_found
+from eisdiag.formats.further_columns import RECOGNISERS, converted_cells
+from eisdiag.formats.headings import Heading, called
 from eisdiag.formats.labels import LABELS, parse_labels
-from eisdiag.formats.sheets import is_workbook, read_sheets
-from eisdiag.formats.table import Table, find_table, likely_headings
-from eisdiag.formats.text import decode_text, read_bytes
+from eisdiag.formats.source import Source
+from eisdiag.formats.table import Row, Table, normalise
+from eisdiag.formats.text import read_bytes
 from eisdiag.language import _
 from eisdiag.spectrum import Spectrum
 
 MAX_BYTES = 50_000_000
 _IDS = ("battery_id", "measurement_id")
-_FILE = ("file", "file_name", "filename", "path", "datei", "dateiname")
-_SYNONYMS = dict.fromkeys(_FILE, "file")
+_KEYS = ("file", "measurement_id", "battery_id")
+
+
+def _is_spelt(name: str, heading: Heading) -> bool:
+    return normalise(heading.text) == name
+
+
+_EXACT: Recognisers = {name: partial(_is_spelt, name) for name in LABELS} | {
+    "file": called("file(name)?|path|datei(name)?")
+}
+_RECOGNISERS: Recognisers = {**_EXACT} | {
+    name: partial(lambda own, other, it: own(it) or other(it), _EXACT[name], other)
+    for name, other in RECOGNISERS.items()
+}
+_WITH_CONDITIONS = [
+    (known, [(key, name) for name in LABELS if name != key])
+    for known in (_EXACT, _RECOGNISERS)
+    for key in _KEYS
+]
+_KEY_ALONE = [(_RECOGNISERS, [(key,) for key in _KEYS])]
 
 
 class Entry(NamedTuple):
@@ -82,15 +103,18 @@ class SideTable:
 
 def read_side_table(path: str | Path) -> SideTable:
     table = _table(Path(path))
-    key = next(name for name in ("file", *reversed(_IDS)) if name in table.headings)
-    columns = [table.column(heading) for heading in LABELS if heading in table.headings]
+    key = next((name for name in _KEYS if name in table.headings), "")
     rows = list(table.rows())
-    if not rows or len(columns) <= (key != "file"):
+    columns = [_label_cells(table, rows, name) for name in LABELS if name in table.headings]
+    if not key or not rows or len(columns) <= (key != "file"):
         message = _("{path}: gives no conditions. It needs rows, and headings among: {known}.")
         known = [name for name in LABELS if name not in ("sweep_number", "table_version")]
         raise InputError(message.format(path=path, known=", ".join(known)))
     distinct: dict[tuple[str, ...], int] = {}
-    first = [distinct.setdefault(tuple(row[at] for at in columns), line) for line, row in rows]
+    first = [
+        distinct.setdefault(tuple(cells), row[0])
+        for row, *cells in zip(rows, *columns, strict=True)
+    ]
     labels, key_column = parse_labels(table, distinct), table.column(key)
     entries = defaultdict(list)
     for (line, cells), label in zip(rows, map(labels.__getitem__, first), strict=True):
@@ -112,23 +136,41 @@ def _read_once(shown: Path, path: Path, _changed_ns: int) -> SideTable:
 
 
 def _table(path: Path) -> Table:
-    data = read_bytes(path, MAX_BYTES)
-    sheets = read_sheets(data, path) if is_workbook(data) else None
-    texts = [decode_text(data, path)] if sheets is None else [sheet.text for sheet in sheets]
-    for text in texts:
-        tables = [find_table(text, path, (key,)) for key in (*_IDS, *_FILE)]
-        # A title may hold the word "file"; the headings are the line with most known words.
-        if table := max(filter(None, tables), key=_known_headings, default=None):
-            return replace(table, headings=[_SYNONYMS.get(it, it) for it in table.headings])
+    source = Source(path, read_bytes(path, MAX_BYTES))
+    # A title may hold words such as "file"; the headings are the line with most known words.
+    for searches in (_WITH_CONDITIONS, _KEY_ALONE):
+        found = (table for search in searches for table in find_tables(source, *search))
+        if table := max(found, key=_known_headings, default=None):
+            return replace(table, headings=_names(table))
     message = _(
         "{path}: a table of conditions needs a column file, measurement_id or battery_id. "
         "Found: {found}."
     )
-    raise InputError(message.format(path=path, found=", ".join(likely_headings("".join(texts)))))
+    raise InputError(message.format(path=path, found=headings_found(source.sheets)))
+
+
+def _names(table: Table) -> list[str]:
+    """The spectrum table's own heading wins over another word for it. Two others both lose."""
+    exact = [normalise(column.text) for column in table.columns]
+    meant = [
+        next((name for name, fits in _RECOGNISERS.items() if fits(column)), own)
+        for column, own in zip(table.columns, exact, strict=True)
+    ]
+    return [
+        name if name == "file" or meant.count(name) == 1 else own
+        for name, own in zip(meant, exact, strict=True)
+    ]
+
+
+def _label_cells(table: Table, rows: Sequence[Row], name: str) -> list[str]:
+    at = table.column(name)
+    if normalise(table.columns[at].text) == name:
+        return [cells[at] for _line, cells in rows]
+    return converted_cells(table, rows, name)
 
 
 def _known_headings(table: Table) -> int:
-    return sum(heading in (*LABELS, *_FILE) for heading in table.headings)
+    return sum(name in _RECOGNISERS for name in _names(table))
 
 
 def _parts(cell: str) -> list[str]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from eisdiag.arrays import ComplexArray, FloatArray, IntArray
 from eisdiag.formats import recording, sweeps
-from eisdiag.formats.listing import believed
+from eisdiag.formats.recording import believed
 from eisdiag.spectrum import Spectrum
 
 Columns = Mapping[str, FloatArray]
@@ -67,7 +67,7 @@ def spectra(
         Spectrum(
             frequency_hz[rows],
             impedance_ohm[rows],
-            voltage_v=_voltage_v(columns, rows),
+            voltage_v=_voltage_v(columns, rows, impedance_ohm[rows]),
             temperature_c=_temperature_c(columns, rows[0]),
             measured_at=time_of_row(int(rows[0])),
             source=str(path),
@@ -96,18 +96,18 @@ def _first(columns: Columns, names: tuple[str, ...]) -> FloatArray | None:
     return next((columns[name] for name in names if name in columns), None)
 
 
-def _voltage_v(columns: Columns, rows: IntArray) -> float | None:
+def _voltage_v(columns: Columns, rows: IntArray, impedance_ohm: ComplexArray) -> float | None:
     """The end of the rest before the sweep, or else the mean voltage of its first point."""
     voltage_v, current_ma = _first(columns, _VOLTAGES), _first(columns, _CURRENTS)
     if voltage_v is None:
         return None
     if current_ma is None:
-        return recording.rest_voltage_v(voltage_v[rows[0]], None)
+        return recording.rest_voltage_v(voltage_v[rows[0]], None, impedance_ohm)
     before = rows[0] - 1
     if before >= 0 and columns[FREQUENCY][before] == 0 and current_ma[before] == 0:
-        return recording.rest_voltage_v(voltage_v[before], 0)
+        return recording.rest_voltage_v(voltage_v[before], 0, impedance_ohm)
     median_ma = np.sort(current_ma[rows])[len(rows) // 2]
-    return recording.rest_voltage_v(voltage_v[rows[0]], median_ma / 1000)
+    return recording.rest_voltage_v(voltage_v[rows[0]], median_ma / 1000, impedance_ohm)
 
 
 def _temperature_c(columns: Columns, row: int) -> float | None:

@@ -36,7 +36,7 @@ def read(source: Source) -> list[Spectrum] | None:
         table = listing.listing(source.path, names, lines[at + 1 : end])
         listing.check_last_number(table, _COLUMNS, source)
         # Init E is a setting, often left at zero or typed from memory: no rest voltage.
-        began = listing.moment(lines[start][1].replace('"', "").rstrip(",;\t "))
+        began = listing.written_time(lines[start][1].replace('"', "").rstrip(",;\t "))
         found += listing.sweeps_in(table, _COLUMNS, began)
         start = end
     return listing.finished(found, source.path, "CH Instruments")

@@ -11,7 +11,8 @@ from eisdiag.formats import sweeps
 from eisdiag.formats.cells import CellError, parse_number
 from eisdiag.formats.conditions import plausible
 from eisdiag.formats.dates import day_comes_first, parse_time
-from eisdiag.formats.listing import believed, setting
+from eisdiag.formats.listing import setting
+from eisdiag.formats.recording import believed
 from eisdiag.formats.source import Source
 from eisdiag.formats.table import Row, Table, find_table, normalise
 from eisdiag.spectrum import Spectrum

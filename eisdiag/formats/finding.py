@@ -39,6 +39,8 @@ def find_in_sheet(
             if not covers(cells, recognisers, required):
                 continue
             below = [line for line in head[index + 1 :] if line.strip(_SEPARATORS + ' "\r\n')]
+            if separator == " " and _is_parted_like_rows(line, below):
+                continue
             separator = _row_separator(separator, below)
             unit_row = split_line(_spaced(below[0], separator), separator) if below else []
             if not is_unit_row(unit_row):
@@ -124,6 +126,18 @@ def _splits(line: str, sheet: Sheet) -> Iterator[tuple[str, list[str]]]:
         if not any(len(_SPACED_HEADING.findall(cell)) > 3 for cell in aligned):
             yield " ", aligned
         yield " ", words
+
+
+def _is_parted_like_rows(line: str, below: Sequence[str]) -> bool:
+    """Then its spaces lie within headings, and parting at them would shift the columns."""
+    row = next(filter(starts_like_number, below), "")
+    return any(
+        2 < _filled_cells(row, separator) <= _filled_cells(line, separator) for separator in "\t;,"
+    )
+
+
+def _filled_cells(line: str, separator: str) -> int:
+    return sum(bool(cell.strip()) for cell in split_line(line, separator))
 
 
 def _row_separator(of_headings: str, below: Sequence[str]) -> str:

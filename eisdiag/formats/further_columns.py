@@ -55,7 +55,7 @@ def further_columns(
     for name in RECOGNISERS:
         # Of two such columns, as of two thermometers, neither is known to be the battery's.
         if name not in found and table.headings.count(name) == 1:
-            found[name] = _converted(table, rows, name)
+            found[name] = converted_cells(table, rows, name)
     for name in set(_READINGS) & set(found):
         found[name] = _first_of_each_sweep(found, name, frequency_hz)
     return found
@@ -66,7 +66,7 @@ def spelt(value: float, table: Table) -> str:
     return f"{value:.17e}".replace(".", table.decimal_mark)
 
 
-def _converted(table: Table, rows: Sequence[Row], name: str) -> list[str]:
+def converted_cells(table: Table, rows: Sequence[Row], name: str) -> list[str]:
     at = table.column(name)
     heading, cells = table.columns[at], [row[1][at] for row in rows]
     if name in Ids._fields:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from eisdiag.arrays import FloatArray
-from eisdiag.formats import listing
+from eisdiag.formats import listing, recording
 from eisdiag.formats.conditions import RANGES
 from eisdiag.formats.listing import Columns, Line, Listing
 from eisdiag.formats.source import Source
@@ -60,6 +60,8 @@ def _entries(lines: list[Line]) -> Iterator[tuple[list[str], list[Line]]]:
 def _table(path: Path, body: list[Line]) -> Listing:
     headings = listing.plain(listing.split(body[0][1], "\t")) if body else []
     rows = [line for line in body[1:] if not line[1].lstrip().startswith("#")]  # the units
+    # An editor may have turned a row's first tabs into spaces.
+    rows = [(at, "\t".join(row.split()) if row[0] == " " else row) for at, row in rows]
     return listing.listing(path, headings, rows, "\t")
 
 
@@ -78,7 +80,7 @@ def _last_readings(body: list[Line]) -> dict[str, FloatArray]:
 def _sweeps(
     table: Listing, settings: Mapping[str, str], before: Mapping[str, FloatArray]
 ) -> Iterator[tuple[slice, Spectrum]]:
-    began = listing.moment(f"{settings.get('DATE', '')} {settings.get('TIME', '')}")
+    began = listing.written_time(f"{settings.get('DATE', '')} {settings.get('TIME', '')}")
     open_circuit_v = _open_circuit_v(table, settings, before)
     # Under voltage control, or with a direct current, Vdc is imposed and says nothing of charge.
     unloaded = listing.setting(settings.get("IDCREQ", "")) == 0
@@ -87,7 +89,7 @@ def _sweeps(
     for rows, spectrum in listing.sweeps_in(table, _COLUMNS, began, open_circuit_v):
         voltage_v = spectrum.voltage_v
         if voltage_v is None and direct_v is not None:
-            voltage_v = listing.believed("voltage_v", direct_v[rows.start])
+            voltage_v = recording.believed("voltage_v", direct_v[rows.start])
         earlier_c = None if rows.start else before.get("temp")
         temperature_c = _temperature_c(earlier_c if logged_c is None else logged_c[rows])
         yield rows, replace(spectrum, voltage_v=voltage_v, temperature_c=temperature_c)

@@ -6,13 +6,14 @@ Its points are put into the terms of the spectrum table, line for line, and read
 import csv
 import io
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from eisdiag.arrays import ComplexArray, FloatArray
 from eisdiag.errors import InputError
-from eisdiag.formats import finding, further_columns, native, quantities, sweeps
+from eisdiag.formats import finding, further_columns, native, quantities, sweeps, units
 from eisdiag.formats.cells import shown
 from eisdiag.formats.headings import split_heading
 from eisdiag.formats.quantities import Block
@@ -41,6 +42,13 @@ def read(source: Source) -> list[Spectrum] | None:
     if all(spectra is None for _sheet, spectra in found):
         found = [(sheet, _without_headings(sheet, source)) for sheet in source.sheets]
     tables = [(sheet, spectra) for sheet, spectra in found if spectra is not None]
+    for sheet, spectra in found:
+        if tables and spectra is None and _seems_a_spectrum(sheet, source):
+            message = _(
+                "{path}: the sheet {sheet} seems to hold a spectrum too, but its columns cannot "
+                "be told. Give it headings like those of the other sheets, or remove it."
+            )
+            raise InputError(message.format(path=source.path, sheet=shown(sheet.name or "")))
     result: list[Spectrum] = []
     for sheet, spectra in tables:
         name = f"{source.path.stem}_{sheet.name}" if len(tables) > 1 else None
@@ -58,6 +66,17 @@ def not_recognised(source: Source, sheets: Sequence[Sheet]) -> InputError:
     return InputError(
         message.format(path=source.path, needed=", ".join(native.REQUIRED), found=found)
     )
+
+
+def _seems_a_spectrum(sheet: Sheet, source: Source) -> bool:
+    """A frequency beside two columns in ohms, or three bare columns that begin with a sweep."""
+    known = {"frequency": quantities.recognisers(source.options)["frequency"]}
+    if table := finding.find_in_sheet(sheet, source.path, known, [known]):
+        return sum(units.base_of(column.unit) == "ohm" for column in table.columns) > 1
+    with suppress(InputError):
+        spectra = _without_headings(sheet, source) or []
+        return any(_even_decades(spectrum.frequency_hz) > 1 for spectrum in spectra)
+    return False
 
 
 def _below_headings(sheet: Sheet, source: Source) -> list[Spectrum] | None:

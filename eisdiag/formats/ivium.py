@@ -33,7 +33,7 @@ def read(source: Source) -> list[Spectrum] | None:
             settings[name] = value
         elif name.endswith("primary_data"):
             if settings.get("Method") == "Impedance":
-                began = listing.moment(settings.get("starttime", ""))
+                began = listing.written_time(settings.get("starttime", ""))
                 found += listing.sweeps_in(_table(source, lines, at), _COLUMNS, began)
             settings = {}
     return listing.finished(found, source.path, "IviumSoft")

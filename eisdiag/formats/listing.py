@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import cached_property, lru_cache
 from itertools import pairwise
 from pathlib import Path
@@ -15,9 +15,8 @@ import numpy as np
 
 from eisdiag.arrays import FloatArray
 from eisdiag.errors import InputError
-from eisdiag.formats import limits, sweeps
+from eisdiag.formats import limits, recording, sweeps
 from eisdiag.formats.cells import CellError, decimal_mark, parse_number
-from eisdiag.formats.conditions import plausible
 from eisdiag.formats.dates import parse_time
 from eisdiag.formats.source import Source
 from eisdiag.formats.table import Row, Table
@@ -35,8 +34,6 @@ _SEPARATORS = (
     (re.compile(r"\d +[-+]?\d"), None),
     (re.compile(r", "), ", "),  # leaves decimal commas alone
 )
-_REST_CURRENT_A = 1e-3
-_REST_DROP_V = 1e-3  # what the current may move the voltage of a small cell by
 _LONGEST_RUN_S = 1e9
 
 
@@ -179,12 +176,13 @@ def sweeps_in(
         impedance_ohm = real[rows] + 1j * imaginary[rows]
         rest_v = None if first else open_circuit_v
         if first and not frequency_hz[first - 1] and not (voltage_v is None or current_a is None):
-            largest_ohm = float(np.abs(real[rows]).max())
-            rest_v = _at_rest(float(voltage_v[first - 1]), float(current_a[first - 1]), largest_ohm)
+            rest_v = recording.rest_voltage_v(
+                voltage_v[first - 1], current_a[first - 1], impedance_ohm
+            )
         spectrum = Spectrum(
             frequency_hz[rows],
             impedance_ohm,
-            voltage_v=believed("voltage_v", rest_v),
+            voltage_v=recording.believed("voltage_v", rest_v),
             measured_at=_time_of_row(began, elapsed_s, first),
             source=str(table.path),
         )
@@ -204,19 +202,12 @@ def _runs(frequency_hz: FloatArray, segment: FloatArray | None) -> Iterable[slic
             yield from (slice(start + low, start + high) for low, high in pairwise(cuts))
 
 
-def _at_rest(voltage_v: float, current_a: float, resistance_ohm: float) -> float | None:
-    idle = abs(current_a) < _REST_CURRENT_A and abs(current_a) * resistance_ohm < _REST_DROP_V
-    return voltage_v if idle else None
-
-
 def _time_of_row(began: datetime | None, elapsed_s: FloatArray | None, row: int) -> datetime | None:
     if began is None or row == 0:
         return began
     if elapsed_s is None or not 0 <= elapsed_s[row - 1] < elapsed_s[row] < _LONGEST_RUN_S:
         return None  # no clock, or one that starts again with each sweep
-    with suppress(OverflowError):
-        return began + timedelta(seconds=float(elapsed_s[row]))
-    return None
+    return recording.moment(began, float(elapsed_s[row]))
 
 
 def finished(found: Iterable[tuple[slice, Spectrum]], path: Path, program: str) -> list[Spectrum]:
@@ -228,17 +219,8 @@ def finished(found: Iterable[tuple[slice, Spectrum]], path: Path, program: str) 
                 "experiment, was stopped before its first point, or was not saved as text."
             ).format(path=path, program=program)
         )
-    if len(spectra) > limits.MAX_SPECTRA:
-        problem = _("The file has more than {limit} spectra. Split it.")
-        raise InputError(f"{path}: {problem.format(limit=limits.MAX_SPECTRA)}")
+    recording.check_lengths(path, [len(spectrum) for spectrum in spectra])
     return sweeps.named(spectra, path)
-
-
-def believed(name: str, value: float | None) -> float | None:
-    """None for the zero or the absurd value that an input without a connection reports."""
-    with suppress(CellError):
-        return plausible(name, float(value)) if value else None
-    return None
 
 
 def setting(text: str) -> float | None:
@@ -248,7 +230,7 @@ def setting(text: str) -> float | None:
     return None
 
 
-def moment(text: str, day_first: bool | None = None) -> datetime | None:
+def written_time(text: str, day_first: bool | None = None) -> datetime | None:
     """Unknown where the date cannot be told: that is no reason to refuse the measurement."""
     padded = re.sub(r":(\d)\b", r":0\1", text[:100])  # some programs write 10:57:9
     with suppress(CellError):

@@ -11,7 +11,8 @@ import numpy as np
 
 from eisdiag.arrays import ComplexArray, FloatArray
 from eisdiag.formats import recording, sweeps
-from eisdiag.formats.listing import believed, head
+from eisdiag.formats.listing import head
+from eisdiag.formats.recording import believed
 from eisdiag.formats.source import Source
 from eisdiag.language import _
 from eisdiag.spectrum import Spectrum

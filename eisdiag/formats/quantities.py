@@ -27,16 +27,16 @@ def _of_z(words: str) -> str:
 
 _NAMES = {
     "frequency": "(meas(ured)?|act(ual)?|applied|test|mess)?(freq|frq|freqs|frequenc(y|ies)|"
-    f"frequenz)(hz)?|f|fhz|{_ANGULAR}",
+    f"frequenz)f?(hz)?|f|fhz|{_ANGULAR}",
     "imag": _of_z("im|img|imag|imaginary|imaginaer")
-    + f"|{_Z}(''b?|i|2|ii|doubleprime)|reactance|reaktanz|blindwiderstand|x|xs",
-    "real": _of_z("re|real") + f"|{_Z}('a?|r|1|prime)|resistance|(wirk)?widerstand|r|rs",
-    "modulus": _of_z("mod|modulus|mag|magnitude|abs|absolute|betrag") + f"|{_Z}|scheinwiderstand",
+    + f"|{_Z}(''b?|i|2|ii|doubleprime)|(reactance|reaktanz|blindwiderstand)x?|x|xs",
+    "real": _of_z("re|real") + f"|{_Z}('a?|r|1|prime)|resistancer?|(wirk)?widerstandr?|r|rs",
+    "modulus": _of_z("mod|modulus|mag|magnitude|abs|absolute|betrag") + f"|{_Z}|scheinwiderstandz?",
     "phase": _of_z("phase|phz|phi|phaseangle|angle|arg|theta|φ|θ|(phasen)?winkel|phaseshift")
-    + "|phasenverschiebung",
+    + "|(phase(angle|shift|nverschiebung)?|(phasen)?winkel)(φ|phi|θ|theta)?",
 }
 # These often mean something else, so they count only where no column has a plainer name.
-_VAGUE = called("f|r|rs|x|xs|z[12]|resistance|widerstand|mag|magnitude|mod|angle|" + _ANGULAR)
+_VAGUE = called("f|r|rs|x|xs|z[12]|resistancer?|widerstandr?|mag|magnitude|mod|angle|" + _ANGULAR)
 _PREFIXED_OHM = re.compile(r"(?<![a-z])(m|milli|[uµμ]|mi[ck]ro|k|kilo)-?(ohm|ω)", re.IGNORECASE)
 REQUIRED = (("frequency", "real", "imag"), ("frequency", "modulus", "phase"))
 

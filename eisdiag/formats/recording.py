@@ -1,6 +1,7 @@
 """What the readers of potentiostat files share once they hold a file's numbers."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -9,10 +10,12 @@ import numpy as np
 from eisdiag.arrays import ComplexArray, FloatArray
 from eisdiag.errors import InputError
 from eisdiag.formats import limits
-from eisdiag.formats.listing import believed
+from eisdiag.formats.cells import CellError
+from eisdiag.formats.conditions import plausible
 from eisdiag.language import _
 
 _REST_CURRENT_A = 0.02  # above a potentiostat's offset, below a float charge
+_REST_DROP_V = 1e-3  # what that current may move the voltage of a small cell by
 _YEARS = range(1985, 2100)
 
 
@@ -56,11 +59,21 @@ def polar(modulus: FloatArray, phase_rad: FloatArray) -> ComplexArray:
         return np.asarray(np.where(modulus < 0, np.nan, modulus) * np.exp(1j * phase_rad))
 
 
-def rest_voltage_v(voltage_v: float | None, direct_current_a: float | None) -> float | None:
+def believed(name: str, value: float | None) -> float | None:
+    """None for the zero or the absurd value that an input without a connection reports."""
+    with suppress(CellError):
+        return plausible(name, float(value)) if value else None
+    return None
+
+
+def rest_voltage_v(
+    voltage_v: float | None, direct_current_a: float | None, impedance_ohm: ComplexArray
+) -> float | None:
     """Under charge or load, the voltage would give a wrong state of charge."""
-    if direct_current_a is not None and not abs(direct_current_a) <= _REST_CURRENT_A:
-        return None
-    return believed("voltage_v", voltage_v)
+    current_a = abs(float(direct_current_a or 0))
+    drop_v = current_a * float(np.abs(impedance_ohm.real).max(initial=0))
+    is_idle = current_a <= _REST_CURRENT_A and drop_v <= _REST_DROP_V
+    return believed("voltage_v", voltage_v) if is_idle else None
 
 
 def moment(origin: datetime | None, seconds: float) -> datetime | None:

@@ -63,7 +63,7 @@ def _sections(lines: list[Line]) -> tuple[dict[str, str], list[tuple[str, list[L
 
 def _began(settings: Mapping[str, str]) -> datetime | None:
     date = _WEEKDAY.sub("", settings.get("DateAcquired", ""))
-    return listing.moment(f"{date} {settings.get('TimeAcquired', '')}")
+    return listing.written_time(f"{date} {settings.get('TimeAcquired', '')}")
 
 
 def _open_circuit_v(settings: Mapping[str, str]) -> float | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from eisdiag.arrays import FloatArray
 from eisdiag.formats import recording, sweeps
-from eisdiag.formats.listing import believed
+from eisdiag.formats.recording import believed
 from eisdiag.formats.source import Source
 from eisdiag.spectrum import Spectrum
 
@@ -48,7 +48,9 @@ def read(source: Source) -> list[Spectrum] | None:
     notes = _notes(data, end)
     # Zahner's own calculated spectra state 0 V, and a wrong voltage would give a wrong charge.
     simulated = notes.system.strip().casefold() == "simulation"
-    voltage_v = recording.rest_voltage_v(_value(notes.voltage, "V"), _value(notes.current, "A"))
+    voltage_v = recording.rest_voltage_v(
+        _value(notes.voltage, "V"), _value(notes.current, "A"), impedance_ohm
+    )
     spectra = [
         Spectrum(
             frequency_hz[leg],

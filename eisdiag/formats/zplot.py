@@ -41,7 +41,7 @@ def _sweeps(source: Source, lines: list[Line]) -> list[tuple[slice, Spectrum]]:
     date, open_circuit = _DATE.search(header), _OPEN_CIRCUIT.search(header)
     began = None
     if date:  # ZPlot's own spelling, with hyphens, begins with the month
-        began = listing.moment(" ".join(date.groups()), False if "-" in date[1] else None)
+        began = listing.written_time(" ".join(date.groups()), False if "-" in date[1] else None)
     table = listing.listing(source.path, _HEADINGS, lines[first_row:])
     open_circuit_v = listing.setting(open_circuit[1]) if open_circuit else None
     return listing.sweeps_in(table, _COLUMNS, began, open_circuit_v)

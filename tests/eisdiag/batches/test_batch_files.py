@@ -200,3 +200,33 @@ def test_a_battery_is_seen_whole_however_its_files_are_scattered():
     results = [result for chunk in chunks for result in chunk.results]
     assert results.pop(3).source == "gone"
     assert results == [("C", 2), ("A", 3), ("B", 1), ("A", 3), ("C", 2), ("A", 3)]
+
+
+def test_documents_in_a_folder_get_one_note_but_fail_when_named():
+    touch("d/README", "d/SOURCE.md", "d/damaged.txt", "d/readme_cell.csv")
+    Path("d/report.PDF").write_bytes(b"%PDF-1.7")
+    Path("d/a.png").write_bytes(b"\x89PNG")
+    Path(save("d/s.csv")).rename("d/spectrum.md")
+    notes = []
+    names = [Path(each).name for each in find_files(["d", "d/*"], note=notes.append)]
+    assert names == ["damaged.txt", "readme_cell.csv", "spectrum.md"]
+    assert len(notes) == 1
+    assert "over: 4" in notes[0]
+    assert found("d/report.PDF") == ["d/report.PDF"]
+
+
+def test_a_side_table_takes_hand_made_headings_and_their_units():
+    book = openpyxl.Workbook()
+    book.active.append(["File", "see next sheet"])
+    sheet = book.create_sheet()
+    sheet.append(["Dateiname", "Batterie", "Temperatur (K)", "Spannung [mV]", "SOC (%)"])
+    sheet.append(["a", "B7", 293.15, 12600, 80])
+    book.save("side.xlsx")
+    (it,) = Reader(table=read_side_table("side.xlsx"))(save("a.csv"))
+    assert it.battery_id == "B7"
+    assert (it.temperature_c, it.voltage_v, it.soc_percent) == pytest.approx((20, 12.6, 80))
+
+
+def test_a_title_of_known_words_is_not_a_side_tables_headings():
+    reader = with_table("Battery file list\nfile,soc_percent,cycle\na,50,3\n")
+    assert reader(save("a.csv"))[0].soc_percent == 50

@@ -257,3 +257,27 @@ def test_damaged_files_are_read_or_refused(tmp_path):
         with suppress(InputError):
             readable += bool(read(path))
     assert 0 < readable < 15 * len(TABLES)
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+def test_a_heading_may_give_both_word_and_symbol(load, separator):
+    for head, columns in (
+        (["Frequenz f [Hz]", "Realteil Z' [mΩ]", "Imaginärteil -Z'' [mΩ]"], MILLI),
+        (["Frequency f (Hz)", "Resistance R (Ω)", "Reactance X (Ω)"], PLAIN),
+        (["Frequenz (Hz)", "Betrag |Z| (Ω)", "Phase φ (°)"], (F, abs(Z), DEGREES)),
+    ):
+        (spectrum,) = load(text(separator.join(head), columns, separator))
+        assert spectrum.impedance_ohm == pytest.approx(Z)
+
+
+def test_spaces_within_a_heading_never_shift_the_columns(load):
+    with pytest.raises(InputError, match="Found: 'Set f"):
+        load(text("Set f (Hz)\tZ' (Ohm)\tZ'' (Ohm)\tError", (*PLAIN, -Z.real), "\t"))
+
+
+@pytest.mark.parametrize("head", [[], [["f (Hz)", "Wirk (Ω)", "Blind (Ω)"]]])
+def test_no_sheet_with_a_spectrum_is_passed_over(tmp_path, head):
+    good = [["f", "Z'", "Z''"], *rows(PLAIN)]
+    workbook(tmp_path / "t.xlsx", one=good, two=[*head, *rows(PLAIN)])
+    with pytest.raises(InputError, match="sheet 'two'"):
+        read(tmp_path / "t.xlsx")
