@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import islice
 
 from eisdiag.language import _
 
@@ -27,10 +28,16 @@ def shown(cell: str) -> str:
 
 def decimal_mark(cells: Iterable[str]) -> str:
     """The mark used by most of the numbers that can be read in only one way."""
-    clear = [
-        c for c in map(str.strip, cells) if _PLAIN.fullmatch(c) and not _AMBIGUOUS.fullmatch(c)
-    ]
-    return "," if sum(("," in cell) - ("." in cell) for cell in clear) > 0 else "."
+    marked = [cell.strip() for cell in cells if "," in cell or "." in cell]
+    with_point = sum("." in cell for cell in marked)
+    with_comma = (cell for cell in marked if "," in cell and _is_clear(cell))
+    lead = len(list(islice(with_comma, with_point + 1)))  # no more are needed to win
+    against = sum("." in cell and _is_clear(cell) for cell in marked) if lead else 0
+    return "," if lead > against else "."
+
+
+def _is_clear(cell: str) -> bool:
+    return bool(_PLAIN.fullmatch(cell) and not _AMBIGUOUS.fullmatch(cell))
 
 
 def parse_number(cell: str, mark: str) -> float:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from eisdiag.arrays import FloatArray, IntArray
@@ -24,8 +24,10 @@ def group(
 ) -> list[Sweep]:
     """The sweeps in the order in which they begin, from each row's label, frequency and line."""
     by_ids: dict[Ids, list[int]] = defaultdict(list)
-    for row, label in enumerate(labels):
-        by_ids[label.ids].append(row)
+    end = 0
+    for label, run in groupby(labels):
+        start, end = end, end + len(list(run))
+        by_ids[label.ids] += range(start, end)
     found: list[Sweep] = []
     for ids, rows in by_ids.items():
         if len(rows) == 1:
@@ -108,14 +110,10 @@ def _unnamed_sweeps(
 def _split_by_conditions(labels: Sequence[Label], rows: list[int]) -> list[Sweep]:
     """An empty cell contradicts nothing. Of readings that wander, the first counts."""
     parts: list[Sweep] = []
-    above = None
-    for row in rows:
-        label = labels[row]
-        if label is not above:
-            if not parts or contradiction(parts[-1].conditions, label.conditions):
-                parts.append(Sweep(label.ids, {}, []))
-            for name, value in label.conditions.items():
-                parts[-1].conditions.setdefault(name, value)
-            above = label
-        parts[-1].rows.append(row)
+    for label, run in groupby(rows, labels.__getitem__):
+        if not parts or contradiction(parts[-1].conditions, label.conditions):
+            parts.append(Sweep(label.ids, {}, []))
+        for name, value in label.conditions.items():
+            parts[-1].conditions.setdefault(name, value)
+        parts[-1].rows.extend(run)
     return parts

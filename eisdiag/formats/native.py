@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
-from itertools import dropwhile, groupby, islice
+from itertools import dropwhile, groupby, islice, repeat
 from operator import itemgetter
 
 import numpy as np
 
 from eisdiag.arrays import FloatArray, IntArray
-from eisdiag.formats import sweeps
+from eisdiag.formats import plain_rows, sweeps
 from eisdiag.formats.cells import CellError
 from eisdiag.formats.conditions import with_health
 from eisdiag.formats.grouping import Sweep, group
@@ -22,6 +22,9 @@ REQUIRED = ("frequency_hz", "z_real_ohm", "z_imag_ohm")
 UNCERTAINTY = "z_uncertainty_ohm"
 _BATCH_ROWS = 500  # only so many rows are held as text at a time
 
+_Distinct = dict[tuple[str, ...], int]  # each label is parsed once, with its first line
+_Block = tuple[FloatArray, IntArray, list[int]]  # each row's point, line and label's first line
+
 
 def read(source: Source) -> list[Spectrum] | None:
     table = find_table(source.text, source.path, REQUIRED)
@@ -32,24 +35,48 @@ def spectra_in(table: Table) -> list[Spectrum]:
     """Those without a measurement id are not yet named."""
     _check_spelling(table)
     columns = [table.column(heading) for heading in LABELS if heading in table.headings]
-    distinct: dict[tuple[str, ...], int] = {}  # each label is parsed once, with its first line
-    points, lines, label_lines = [], [], []
-    for rows in _batches(table):
-        points.append(_points(table, rows))
-        lines.append(np.array([row[0] for row in rows]))
-        label_lines += _label_lines(rows, columns, distinct)
-    if not points:
+    distinct: _Distinct = {}
+    try:
+        blocks = list(_plain_blocks(table, columns, distinct))
+    except plain_rows.NotPlainError:
+        distinct.clear()
+        blocks = list(_blocks(table, columns, distinct))
+    if not blocks:
         return []
-    values, all_lines = np.concatenate(points), np.concatenate(lines)
+    values = np.concatenate([block[0] for block in blocks])
+    all_lines = np.concatenate([block[1] for block in blocks])
     labels = parse_labels(table, distinct)
-    row_labels = [labels[line] for line in label_lines]
+    row_labels = [labels[line] for block in blocks for line in block[2]]
+    del blocks
     found = group(table, row_labels, values[:, 0], all_lines)
     return [_spectrum(table, sweep, values, all_lines) for sweep in found]
 
 
-def _label_lines(
-    rows: Sequence[Row], columns: Sequence[int], distinct: dict[tuple[str, ...], int]
-) -> list[int]:
+def _blocks(table: Table, columns: Sequence[int], distinct: _Distinct) -> Iterator[_Block]:
+    for rows in _batches(table):
+        lines = np.array([row[0] for row in rows])
+        yield _points(table, rows), lines, _label_lines(rows, columns, distinct)
+
+
+def _plain_blocks(table: Table, columns: Sequence[int], distinct: _Distinct) -> Iterator[_Block]:
+    required = [table.column(heading) for heading in REQUIRED]
+    for lines, cells in plain_rows.column_blocks(table):
+        values = np.full((len(lines), 4), np.nan)
+        for place, column in enumerate(required):
+            values[:, place] = plain_rows.numbers(table, cells[column])
+        if values[:, 0].min() <= 0:
+            raise plain_rows.NotPlainError
+        if UNCERTAINTY in table.headings:
+            values[:, 3] = plain_rows.optional_numbers(table, cells[table.column(UNCERTAINTY)])
+        labels = zip(*(cells[c] for c in columns), strict=True)
+        found: list[int] = []
+        for label, run in groupby(labels if columns else repeat((), len(lines))):
+            key = tuple([cell.lstrip(" ") for cell in label])
+            found += [distinct.setdefault(key, lines[len(found)])] * len(list(run))
+        yield values, np.arange(lines.start, lines.stop), found
+
+
+def _label_lines(rows: Sequence[Row], columns: Sequence[int], distinct: _Distinct) -> list[int]:
     """For each row, the first line that has its label. Neighbours mostly share one."""
     cells = [row[1] for row in rows]
     found: list[int] = []
@@ -98,7 +125,7 @@ def _points(table: Table, rows: Sequence[Row]) -> FloatArray:
 
 
 def _spectrum(table: Table, sweep: Sweep, values: FloatArray, lines: IntArray) -> Spectrum:
-    frequency_hz, real, imaginary, uncertainty_ohm = values[sweep.rows].T
+    frequency_hz, real, imaginary, uncertainty_ohm = values.take(sweep.rows, axis=0).T
     has_uncertainty = not np.isnan(uncertainty_ohm).all()
     if has_uncertainty and not (uncertainty_ohm >= 0).all():
         problem = _("Give an uncertainty of zero or more for every point of a sweep, or for none.")

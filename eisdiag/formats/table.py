@@ -59,6 +59,8 @@ class Table:
 
     @cached_property
     def decimal_mark(self) -> str:
+        if "," not in self.text or (self.separator == "," and '"' not in self.text):
+            return "."  # no cell can hold a comma
         rows = islice(self._filled_rows(), _SAMPLE_ROWS)
         return decimal_mark(cell for row in rows for cell in row[1])
 
@@ -74,7 +76,13 @@ class Table:
 
     def numbers_at(self, rows: Sequence[Row], column: int, heading: str) -> FloatArray:
         """Plain numbers take a fast path. The heading is for errors only."""
-        cells = [row[1][column] for row in rows]
+        values = self.plain_numbers([row[1][column] for row in rows])
+        if values is not None:
+            return values
+        return np.array([self.number(row[column], line, heading) for line, row in rows])
+
+    def plain_numbers(self, cells: Sequence[str]) -> FloatArray | None:
+        """None if any cell needs a closer look."""
         joined = "".join(cells)
         other_mark = "," if self.decimal_mark == "." else "."
         if joined.isascii() and "_" not in joined and other_mark not in joined:
@@ -83,7 +91,7 @@ class Table:
                 values = np.fromiter(map(float, plain), np.float64, len(plain))
                 if np.isfinite(values).all():
                     return values
-        return np.array([self.number(row[column], line, heading) for line, row in rows])
+        return None
 
     def rows(self, wanted: Callable[[Row], bool] = bool) -> Iterator[Row]:
         """The rows of data, each as wide as the headings. `wanted` sees them as they are."""

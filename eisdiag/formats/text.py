@@ -17,7 +17,7 @@ _MARKS = (  # UTF-32 first: its mark begins with that of UTF-16
 )
 _OTHER_SCRIPTS = {f"cp{number}" for number in (874, 932, 936, 949, 950, 1251, 1253, 1255, 1256)}
 _SAMPLE_BYTES = 65_536
-_BLOCK_BYTES = 1 << 22
+_BLOCK_BYTES = 1 << 16
 
 
 def read_text(path: str | Path, max_bytes: int) -> str:
