@@ -1,6 +1,8 @@
 """Resistance against the type's rating, with cold, emptiness and clamps told from wear."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,9 +20,28 @@ NEAR_ENOUGH = 2.0
 
 def real_part_ohm(spectrum: Spectrum, frequency_hz: float = RESISTANCE_HZ) -> float | None:
     """Re Z at a frequency, or None where the sweep has no point near it."""
-    if np.abs(np.log(spectrum.frequency_hz / frequency_hz)).min() > np.log(NEAR_ENOUGH):
+    place = _place_on_grid(spectrum.frequency_hz.tobytes(), frequency_hz)
+    if place is None:
         return None
-    return float(spectrum.interpolate(np.array([frequency_hz]))[0].real)
+    below, above, distance, step = place
+    low, high = spectrum.impedance_ohm.item(below).real, spectrum.impedance_ohm.item(above).real
+    return float((high - low) * (1 / step) * distance + low if distance else low)
+
+
+@lru_cache(maxsize=32)
+def _place_on_grid(grid_bytes: bytes, frequency_hz: float) -> tuple[int, int, float, float] | None:
+    """The points on either side; in log frequency, the way from the lower and that between them."""
+    grid_hz = np.frombuffer(grid_bytes)
+    if np.abs(np.log(grid_hz / frequency_hz)).min() > np.log(NEAR_ENOUGH):
+        return None
+    order = np.argsort(grid_hz, kind="stable").tolist()
+    known, wanted = np.log(grid_hz[order]).tolist(), float(np.log(frequency_hz))
+    above = bisect_right(known, wanted)
+    if above in (0, len(known)):
+        end = order[-1 if above else 0]
+        return end, end, 0.0, 1.0
+    left, right = known[above - 1 : above + 1]
+    return order[above - 1], order[above], wanted - left, right - left
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Weighing all findings on one measurement into a verdict."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from eisdiag.analysis.quality import Quality, QualityReport
@@ -25,6 +26,7 @@ from eisdiag.spectrum import Spectrum
 _EXCUSES = {"poor-clamp", "low-charge", "too-cold-to-tell", "far-below-rating", "far-above-rating"}
 # Advice that must be followed before any other.
 _FIRST_STEPS = ("maybe-frozen", "reversed-clamps", "poor-clamp")
+_BY_GRAVITY = (*Verdict, None)
 _RANGE_COLUMNS = {
     "soh_interval": ("soh_low_percent", "soh_high_percent"),
     "cranking_band_a": ("cranking_low_a", "cranking_high_a"),
@@ -45,18 +47,18 @@ class Diagnosis:
 
     @property
     def verdict(self) -> Verdict:
-        called_for = {finding.calls_for for finding in self.findings}
-        return next((each for each in Verdict if each in called_for), Verdict.NOT_ASSESSABLE)
+        gravest = self._gravest_first[0].calls_for if self.findings else None
+        return gravest or Verdict.NOT_ASSESSABLE
 
     @property
     def reasons(self) -> list[str]:
         """The deciding ones first."""
-        return [finding.reason for finding in self._gravest_first() if finding.reason]
+        return [finding.reason for finding in self._gravest_first if finding.reason]
 
     @property
     def advice(self) -> list[str]:
         """In the order in which to act. A condemned battery needs no lesser advice."""
-        findings = [finding for finding in self._gravest_first() if finding.advice]
+        findings = [finding for finding in self._gravest_first if finding.advice]
         if self.verdict is Verdict.NOT_READY:
             findings[1:] = [finding for finding in findings[1:] if finding.code in _FIRST_STEPS]
         findings.sort(key=lambda finding: finding.code not in _FIRST_STEPS)
@@ -69,9 +71,9 @@ class Diagnosis:
             model_spoke and self.health and self.health.simulated
         )
 
+    @cached_property
     def _gravest_first(self) -> list[Finding]:
-        order = [*Verdict, None]
-        return sorted(self.findings, key=lambda finding: order.index(finding.calls_for))
+        return sorted(self.findings, key=lambda finding: _BY_GRAVITY.index(finding.calls_for))
 
     def to_dict(self) -> dict[str, Any]:
         """The result as programs get it in JSON."""
@@ -83,7 +85,7 @@ class Diagnosis:
             "verdict": self.verdict.value,
             "reasons": self.reasons,
             "advice": self.advice,
-            "findings": list(dict.fromkeys(finding.code for finding in self._gravest_first())),
+            "findings": list(dict.fromkeys(finding.code for finding in self._gravest_first)),
             "soh_percent": health.soh_percent,
             "soh_interval": list(health.soh_interval) if health.soh_interval else None,
             "category": health.category,
