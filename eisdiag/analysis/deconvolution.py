@@ -5,6 +5,7 @@ penalty on the curvature of its logarithm does not, as a depressed arc has strai
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,18 +36,23 @@ def deconvolve(
     distribution stays below about one over its `reluctance`.
     """
     free = terms.shape[1]
-    # The triangle holds all that the points say, however many they are.
-    triangle = np.asarray(np.linalg.qr(np.column_stack([terms, kernel, target]), mode="r"))
-    matrix, wanted = triangle[:, :-1], triangle[:, -1]
+    system = np.concatenate([terms, kernel, target[:, None]], axis=1)
+    if len(system) > 2 * system.shape[1]:  # its triangle holds all that the points say
+        system = np.asarray(np.linalg.qr(system, mode="r"))
+    matrix, wanted = system[:, :-1], system[:, -1]
     rough = _rough_solution(matrix, wanted, free)
     freedom = max(len(target) - np.count_nonzero(rough) / 2, len(target) / 4)
-    scatter = max(math.dist(matrix @ rough, wanted) / math.sqrt(freedom), _LEAST_SCATTER)
+    scatter = max(_length(matrix @ rough - wanted) / math.sqrt(freedom), _LEAST_SCATTER)
     prior = np.diag(np.concatenate([np.zeros(free), scatter * reluctance]))[free:][reluctance > 0]
-    extended = np.vstack([matrix, prior]), np.concatenate([wanted, np.zeros(len(prior))])
+    extended = np.concatenate([matrix, prior]), np.concatenate([wanted, np.zeros(len(prior))])
     found = _refined(*extended, rough, free, scatter)
     return Solution(
-        found[:free], found[free:], scatter / _USUAL_BEND, math.dist(matrix @ found, wanted)
+        found[:free], found[free:], scatter / _USUAL_BEND, _length(matrix @ found - wanted)
     )
+
+
+def _length(vector: FloatArray) -> float:
+    return math.sqrt(vector @ vector)
 
 
 def _rough_solution(matrix: FloatArray, wanted: FloatArray, free: int) -> FloatArray:
@@ -56,7 +62,7 @@ def _rough_solution(matrix: FloatArray, wanted: FloatArray, free: int) -> FloatA
     count = matrix.shape[1]
     ridge = _ROUGH_RIDGE * np.eye(count)[free:]
     padded = np.concatenate([wanted, np.zeros(count - free)])
-    return np.asarray(nnls(np.vstack([matrix, ridge]), padded, maxiter=50 * count)[0])
+    return np.asarray(nnls(np.concatenate([matrix, ridge]), padded, maxiter=50 * count)[0])
 
 
 def _refined(
@@ -65,29 +71,33 @@ def _refined(
     """Levenberg-Marquardt on the factors and on the distribution's logarithm."""
     count = len(rough)
     matrix, wanted = matrix / scatter, wanted / scatter
-    bend = np.diff(np.eye(count)[free:], 2, axis=0) / _USUAL_BEND
-    gram, stiffness = matrix.T @ matrix, bend.T @ bend
+    gram, stiffness = matrix.T @ matrix, _stiffness(count, free)
 
-    def evaluated(state: FloatArray) -> tuple[FloatArray, FloatArray, float]:
-        values = np.concatenate([state[:free], np.exp(np.minimum(state[free:], 20))])
-        error = matrix @ values - wanted
-        return values, error, float(error @ error + state @ stiffness @ state)
+    def evaluated(state: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, float]:
+        values = np.exp(np.minimum(state, 20))
+        values[:free] = state[:free]
+        error, pull = matrix.dot(values) - wanted, stiffness.dot(state)
+        return values, error, pull, float(error.dot(error) + state.dot(pull))
 
-    state = np.concatenate([rough[:free], np.log(_outline(rough[free:]) + scatter / 10)])
-    values, error, cost = evaluated(state)
+    outline = _blur(count - free) @ rough[free:]
+    state = np.concatenate([rough[:free], np.log(outline + scatter / 10)])
+    values, error, pull, cost = evaluated(state)
     damping = 1.0
     for _step in range(_MOST_STEPS):
-        slope = values.copy()
+        slope, factors = values.copy(), state[:free].tolist()
         slope[:free] = 1
-        gradient = slope * (error @ matrix) + stiffness @ state
-        held = ((state[:free] <= 0) & (gradient[:free] > 0)).nonzero()
-        slope[held] = gradient[held] = 0
-        hessian = gram * slope * slope[:, None] + stiffness
+        gradient = slope * error.dot(matrix) + pull
+        for index, factor in enumerate(factors):
+            if factor <= 0 < gradient[index]:
+                slope[index] = gradient[index] = 0
+        hessian = gram * slope
+        hessian *= slope[:, None]
+        hessian += stiffness
         hessian.flat[:: count + 1] += damping
-        trial = state - _bounded_step(hessian, gradient, state[:free])
+        trial = state - _bounded_step(hessian, gradient, factors)
         outcome = evaluated(trial)
-        if (gain := cost - outcome[2]) > 0:
-            state, (values, error, cost), damping = trial, outcome, damping / 3
+        if (gain := cost - outcome[-1]) > 0:
+            state, (values, error, pull, cost), damping = trial, outcome, damping / 3
         else:
             damping *= 8
         if 0 <= gain < _SETTLED:
@@ -95,23 +105,31 @@ def _refined(
     return values
 
 
-def _bounded_step(hessian: FloatArray, gradient: FloatArray, factors: FloatArray) -> FloatArray:
+def _bounded_step(hessian: FloatArray, gradient: FloatArray, factors: list[float]) -> FloatArray:
     """A factor that the step would take below zero stops there, and the others make up for it."""
-    from scipy.linalg.lapack import dgesv, dposv
+    import scipy.linalg
 
     while True:
-        step, failed = dposv(hessian.T, gradient, lower=True)[1:]
+        step, failed = scipy.linalg.lapack.dposv(hessian.T, gradient, lower=True)[1:]
         if failed:
-            step = dgesv(hessian, gradient)[2]
-        below = (step[: len(factors)] > factors).nonzero()[0]
-        if not len(below):
+            step = scipy.linalg.lapack.dgesv(hessian, gradient)[2]
+        below = [index for index, factor in enumerate(factors) if step[index] > factor]
+        if not below:
             return np.asarray(step)
-        gradient = gradient - hessian[:, below] @ factors[below]
-        hessian[below], hessian[:, below] = 0, 0
-        hessian[below, below], gradient[below] = 1, factors[below]
+        for index in below:
+            gradient = gradient - hessian[index] * factors[index]
+            hessian[index] = hessian[:, index] = 0
+            hessian[index, index], gradient[index] = 1, factors[index]
 
 
-def _outline(spiky: FloatArray) -> FloatArray:
-    steps = np.arange(len(spiky))
+@lru_cache(maxsize=32)
+def _stiffness(count: int, free: int) -> FloatArray:
+    bend = np.diff(np.eye(count)[free:], 2, axis=0) / _USUAL_BEND
+    return np.asarray(bend.T @ bend)
+
+
+@lru_cache(maxsize=32)
+def _blur(count: int) -> FloatArray:
+    steps = np.arange(count)
     weights = np.exp(-np.abs(steps[:, None] - steps) / _OUTLINE_STEPS)
-    return np.asarray(weights @ spiky / weights.sum(axis=1))
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))

@@ -51,7 +51,8 @@ class Term(NamedTuple):
     tau_s: float = 0.0
 
     def at(self, omega: FloatArray) -> ComplexArray:
-        return np.asarray((1j * omega) ** self.power / (1 + 1j * omega * self.tau_s))
+        ohms = np.asarray(1j**self.power * omega**self.power)
+        return ohms / (1 + 1j * self.tau_s * omega) if self.tau_s else ohms
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -210,9 +211,9 @@ def _peaks(
 
 def _summits(gamma: FloatArray) -> list[int]:
     """Maxima that a real valley parts from every higher one; a ripple on a flank is none."""
-    padded = np.concatenate([[0.0], gamma, [0.0]])
     heights = gamma.tolist()
-    tops = np.flatnonzero((gamma > padded[:-2]) & (gamma >= padded[2:])).tolist()
+    padded = [0.0, *heights, 0.0]
+    tops = [top for top, height in enumerate(heights) if padded[top] < height >= padded[top + 2]]
     return [
         top
         for top in tops

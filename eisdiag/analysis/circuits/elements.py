@@ -46,18 +46,19 @@ def respond(kind: Kind, own: FloatArray, log_w: FloatArray) -> tuple[Values, Val
     size = own[:, :1]
     if not kind.slope:
         return np.exp(size), None
-    slope = kind.slope * (own[:, 1:] if kind.has_exponent else np.ones_like(size))
+    slope = kind.slope * own[:, 1:] if kind.has_exponent else kind.slope
     z = np.exp(size + slope * log_w) * np.exp(0.5j * np.pi * slope)
     if kind.has_exponent:
         return z, kind.slope * (log_w + 0.5j * np.pi)
     if not kind.tanh_power:
         return z, None
-    depth = np.exp(0.5 * (log_w + own[:, 1:])) * (1 + 1j) * math.sqrt(0.5)  # sqrt(j w tau)
-    tanh = np.ones_like(depth)
-    felt = depth.real < 18  # beyond, tanh is one to the last digit
-    tanh[felt] = np.tanh(depth[felt])
-    coth = 1 / tanh
-    return z * (tanh if kind.tanh_power > 0 else coth), (coth - tanh) * depth * kind.tanh_power / 2
+    depth = np.exp(0.5 * (log_w + own[:, 1:] - math.log(2)))  # sqrt(j w tau) is (1 + j) times this
+    # By the addition theorem, as real functions are far quicker. Beyond 20, tanh is one.
+    hyperbolic, circular = np.tanh(depth), 1j * np.tan(np.minimum(depth, 20))
+    tanh = (hyperbolic + circular) / (1 + hyperbolic * circular)
+    coth = np.reciprocal(tanh)
+    by_time = (coth - tanh) * (depth * (kind.tanh_power * (0.5 + 0.5j)))
+    return z * (tanh if kind.tanh_power > 0 else coth), by_time
 
 
 def published(
