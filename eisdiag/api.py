@@ -9,6 +9,7 @@ from eisdiag.analysis.circuits import CircuitFit, fit_circuit
 from eisdiag.analysis.drt import Distribution, relaxation_times
 from eisdiag.analysis.fits import fit_all, try_relaxation_times
 from eisdiag.analysis.quality import QualityReport
+from eisdiag.analysis.quality_results import quality_row
 from eisdiag.frames import from_frame
 from eisdiag.health import HealthModel
 from eisdiag.readiness import Diagnosis, Situation
@@ -29,7 +30,7 @@ def check(data: "Spectrum | DataFrame", order: int = 7) -> "QualityReport | Data
     if isinstance(data, Spectrum):
         return quality.check(data, order)
     spectra = _spectra(data)
-    rows = map(_quality_row, quality.check_all(spectra, order))
+    rows = map(quality_row, quality.check_all(spectra, order))
     return _results(zip(spectra, rows, strict=True))
 
 
@@ -116,18 +117,6 @@ def _results(rows: Iterable[tuple[Spectrum, Mapping[str, Any]]]) -> "DataFrame":
         | {name: getattr(spectrum, name) for name in _CONDITIONS if name not in row}
         for spectrum, row in rows
     )
-
-
-def _quality_row(report: QualityReport) -> dict[str, Any]:
-    fit = report.polynomial
-    return {
-        "points": len(report.spectrum) + len(report.stray_hz),
-        "quality": report.quality.value,
-        **{name: " ".join(getattr(report, name)) for name in ("faults", "reasons", "advice")},
-        "stray_hz": report.stray_hz,
-        "kk_residual": report.kk_residual,
-        **{f"polynomial_{k}": fit and getattr(fit, k) for k in ("real", "imag", "residual_ohm")},
-    }
 
 
 def _distribution_rows(spectrum: Spectrum) -> list[dict[str, Any]]:

@@ -3,7 +3,7 @@
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -38,47 +38,12 @@ def check(
 ) -> None:
     """Judge the quality of each sweep and fit its polynomials."""
     from eisdiag.analysis.quality import check_all
+    from eisdiag.analysis.quality_results import quality_record, quality_row
 
     headings = (_("Spectrum"), _("Points"), _("Quality"), _("KK %"), _("Fit %"), _("Remarks"))
     show = partial(print_rows, headings, line=_check_line, in_table=output is not None)
-    analysis = Analysis(partial(check_all, order=order), _check_result, _check_row, show)
+    analysis = Analysis(partial(check_all, order=order), quality_record, quality_row, show)
     run_batch(analysis, paths, reading, as_json=as_json, output=output, jobs=jobs, cluster=cluster)
-
-
-def _check_result(report: "QualityReport") -> dict[str, Any]:
-    spectrum, fit = report.spectrum, report.polynomial
-    return {
-        "battery_id": spectrum.battery_id,
-        "measurement_id": spectrum.measurement_id,
-        "points": len(spectrum),
-        "quality": report.quality.value,
-        "faults": list(report.faults),
-        "reasons": list(report.reasons),
-        "advice": list(report.advice),
-        "stray_hz": list(report.stray_hz),
-        "thousandfold_hz": list(report.thousandfold_hz),
-        "kk_residual": report.kk_residual,
-        "polynomial": fit
-        and {
-            "real": fit.real.tolist(),
-            "imag": fit.imag.tolist(),
-            "residual_ohm": fit.residual_ohm,
-            "relative_residual": fit.relative_residual,
-            "band_hz": list(fit.band_hz),
-        },
-        "resistance_only": spectrum.resistance_only,
-        "simulated": spectrum.simulated,
-        "source": spectrum.source,
-    }
-
-
-def _check_row(report: "QualityReport") -> dict[str, Any]:
-    row = _check_result(report)
-    row |= {key: " ".join(row[key]) for key in ("faults", "reasons", "advice")}
-    if fit := row.pop("polynomial"):
-        row["lowest_hz"], row["highest_hz"] = fit.pop("band_hz")
-        row |= {f"polynomial_{key}": value for key, value in fit.items()}
-    return row
 
 
 def _check_line(report: "QualityReport") -> tuple[str, ...]:

@@ -74,6 +74,12 @@ def test_frames_give_what_single_spectra_give():
     assert "full sweep" in times.error.iloc[-1]
 
 
+def test_a_frames_check_has_the_columns_of_the_commands_table():
+    [row] = eisdiag.check(eisdiag.to_frame(PAIR[:1])).to_dict("records")
+    assert (row["lowest_hz"], row["highest_hz"]) == pytest.approx(PAIR[0].band_hz)
+    assert (row["points"], row["thousandfold_hz"]) == (25, [])
+
+
 def test_a_path_in_place_of_spectra_points_to_read():
     with pytest.raises(TypeError, match=r"eisdiag\.read"):
         eisdiag.fit("spectra.csv")
