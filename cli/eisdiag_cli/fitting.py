@@ -13,7 +13,7 @@ from eisdiag_cli import options
 from eisdiag_cli.batch import check_output
 from eisdiag_cli.output import complain, figure, print_table, printable, tell
 from eisdiag_cli.reading import AS_FOUND, Reading, with_reading_flags
-from eisdiag_cli.streaming import Analysis, _print_json, print_rows, run_batch
+from eisdiag_cli.streaming import Analysis, print_json_lines, print_rows, run_batch
 
 if TYPE_CHECKING:
     from eisdiag.analysis.circuits import CircuitFit
@@ -57,7 +57,10 @@ def fit(
         check_output(plot, [*paths, output, reading.conditions])
     report = _Report(as_json, in_table=output is not None)
     work = partial(fit_all, circuit=circuit, drt=drt, drop_strays=drop_strays)
-    analysis = Analysis(work, Fitted.to_dict, Fitted.to_row, report.show, False, CHUNK_SPECTRA)
+    analysis = Analysis(
+        work, Fitted.to_dict, Fitted.to_row, report.show,
+        chunk_spectra=CHUNK_SPECTRA, conditions_last=True,
+    )  # fmt: skip
     try:
         # The JSON is printed here, as the plot and the status need each result whole.
         run_batch(analysis, paths, reading, output=output, jobs=jobs, cluster=cluster, skip=[plot])
@@ -83,7 +86,7 @@ class _Report:
         self._shown = True
         results = map(self._noted, results)
         if self._as_json:
-            _print_json(json.dumps(each.to_dict(), allow_nan=False) for each in results)
+            print_json_lines(json.dumps(each.to_dict(), allow_nan=False) for each in results)
             return
         first = list(islice(results, MOST_IN_FULL + 1))
         if len(first) <= MOST_IN_FULL:
@@ -97,7 +100,7 @@ class _Report:
 
     def finish(self, plot: Path | None) -> None:
         if self._as_json and not self._shown:
-            _print_json(iter(()))
+            print_json_lines(iter(()))
         if plot and self._sample.kept:
             from eisdiag.reports.fit_plot import plot_fits
 

@@ -30,6 +30,7 @@ _CONDITIONS = (
     "soc_percent", "temperature_c", "voltage_v", "measured_at", "cycle", "nominal_capacity_ah",
     "capacity_ah", "simulated", "source",
 )  # fmt: skip
+_LABELS = (*(name for name in _CONDITIONS if name != "source"), "labelled_soh_percent")
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Analysis(Generic[R]):
     show: Callable[[Iterator[R]], None]  # for people; it gets one result at least
     by_battery: bool = False  # `work` needs all of a battery's spectra at once
     chunk_spectra: int = 256  # fewer for slow work
+    conditions_last: bool = False  # else columns that only later rows have would follow them
 
 
 class _Outcome(NamedTuple):
@@ -106,13 +108,14 @@ def run_batch(
         results = stack.enter_context(closing(tally.results(chunks, len(files))))
         first = list(islice(results, 1))
         if as_json:
-            _print_json(chain(first, results))
+            print_json_lines(chain(first, results))
         elif first:
             analysis.show(chain(first, results))
         for _unshown in results:
             pass
         if output and tally.spool:
-            write_rows(tally.spool, output, last=("source", "error"))
+            last = _LABELS if analysis.conditions_last else ()
+            write_rows(tally.spool, output, last=(*last, "source", "error"))
     if output and (tally.done + tally.failed > 1):
         tell(
             _("Rows written to {path}: {count}.").format(
@@ -179,7 +182,7 @@ def _bar(files: int) -> Iterator[Callable[[float], AbstractContextManager[object
         yield advanced
 
 
-def _print_json(records: Iterator[str]) -> None:
+def print_json_lines(records: Iterator[str]) -> None:
     """One result a line, and only whole lines, which the progress bar cannot break into."""
     line, comma = '{"results": [', ""
     for record in records:

@@ -57,7 +57,8 @@ class Fitted:
         row["undetermined"] = ", ".join(row["undetermined"] or ())
         row["warnings"] = " ".join(row["warnings"])
         for name, value in (values or {}).items():
-            row |= {name: value, f"{name}_standard_error": errors[name]}
+            known = errors[name] is not None  # else a chart of the column would show it as fact
+            row |= {name: value if known else None, f"{name}_standard_error": errors[name]}
         if self.drt:
             row["drt_relative_residual"] = self.drt.relative_residual
             row["drt_series_resistance_ohm"] = self.drt.series_resistance_ohm

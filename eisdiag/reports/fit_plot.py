@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -16,7 +16,15 @@ from eisdiag.reports.figures import GREY, drawing
 _MOST_NAMED = 10
 _CURVE_POINTS = 200
 _LONGEST_NAME = 36
-_MILLI = 1000
+_WIDE_RANGE = 10  # of |Z|; beyond it the Bode axis is logarithmic
+
+
+class _Unit(NamedTuple):
+    symbol: str
+    ohm: float
+
+
+_UNITS = (_Unit("GΩ", 1e9), _Unit("MΩ", 1e6), _Unit("kΩ", 1e3), _Unit("Ω", 1), _Unit("mΩ", 1e-3))
 
 
 def plot_fits(sample: Sample, path: Path) -> None:
@@ -24,14 +32,20 @@ def plot_fits(sample: Sample, path: Path) -> None:
     with_drt = any(each.drt for each in results)
     layout = [["nyquist", "modulus"], ["nyquist", "phase"]]
     layout.append(["drt" if with_drt else "nyquist", "residuals"])
+    moduli = np.abs(np.concatenate([each.spectrum.impedance_ohm for each in results]))
+    unit = next((each for each in _UNITS if moduli.max() >= each.ohm), _UNITS[-1])
     with drawing(path, 12, 8.5) as figure:
         panels = figure.subplot_mosaic(layout, width_ratios=[1.2, 1])  # type: ignore[arg-type]
         colours = _colours(len(results))
         for result, colour in zip(results, colours, strict=True):
-            _draw_fit(panels, result, colour)
+            _draw_fit(panels, result, colour, unit)
             if result.drt:
-                _draw_drt(panels["drt"], result, colour, labelled=len(results) == 1)
-        _label(panels)
+                _draw_drt(panels["drt"], result, colour, unit, labelled=len(results) == 1)
+        _label(panels, unit.symbol)
+        if moduli.max() > _WIDE_RANGE * moduli.min():
+            panels["modulus"].set_yscale("log")
+            panels["modulus"].yaxis.set_major_formatter("{x:g}")
+            panels["modulus"].tick_params(axis="y", which="minor", labelleft=False)
         figure.suptitle(_title(sample), weight="bold")
         figure.legend(
             handles=_legend(results, colours), loc="outside lower center", ncols=2, fontsize=8
@@ -44,7 +58,7 @@ def _colours(count: int) -> list[Any]:
     return list(colormaps["viridis"](np.linspace(0, 0.9, count)))
 
 
-def _draw_fit(panels: dict[Any, Axes], result: Fitted, colour: Any) -> None:
+def _draw_fit(panels: dict[Any, Axes], result: Fitted, colour: Any, unit: _Unit) -> None:
     assert result.circuit
     spectrum = result.spectrum.select(np.argsort(result.spectrum.frequency_hz))
     hertz, measured = spectrum.frequency_hz, spectrum.impedance_ohm
@@ -54,34 +68,34 @@ def _draw_fit(panels: dict[Any, Axes], result: Fitted, colour: Any) -> None:
         (hertz, measured, "o"),
         (grid_hz, result.circuit.impedance(grid_hz), "-"),
     ):
-        panels["nyquist"].plot(_MILLI * ohms.real, -_MILLI * ohms.imag, mark, **style)
-        panels["modulus"].semilogx(at_hz, _MILLI * np.abs(ohms), mark, **style)
+        panels["nyquist"].plot(ohms.real / unit.ohm, -ohms.imag / unit.ohm, mark, **style)
+        panels["modulus"].semilogx(at_hz, np.abs(ohms) / unit.ohm, mark, **style)
         panels["phase"].semilogx(at_hz, np.angle(ohms, deg=True), mark, **style)
     percent = 100 * (measured - result.circuit.impedance(hertz)) / np.abs(measured)
     panels["residuals"].semilogx(hertz, percent.real, "-", hertz, percent.imag, "--", **style)
 
 
-def _draw_drt(axes: Axes, result: Fitted, colour: Any, labelled: bool) -> None:
+def _draw_drt(axes: Axes, result: Fitted, colour: Any, unit: _Unit, labelled: bool) -> None:
     assert result.drt
     drt = result.drt
     tau_s, gamma_ohm = drt.curve()
-    milliohm = _MILLI * gamma_ohm
-    axes.semilogx(tau_s, milliohm, color=colour, linewidth=1)
+    gamma = gamma_ohm / unit.ohm
+    axes.semilogx(tau_s, gamma, color=colour, linewidth=1)
     for peak in drt.peaks:
-        top = (peak.tau_s, float(np.interp(peak.tau_s, tau_s, milliohm)))
+        top = (peak.tau_s, float(np.interp(peak.tau_s, tau_s, gamma)))
         axes.plot(*top, "v", color=colour, markersize=4)
         if labelled:
-            words = f"{_MILLI * peak.resistance_ohm:.4g} mΩ"
+            words = f"{peak.resistance_ohm / unit.ohm:.4g} {unit.symbol}"
             axes.annotate(words, top, (0, 5), textcoords="offset points", ha="center", size=8)
 
 
-def _label(panels: dict[Any, Axes]) -> None:
+def _label(panels: dict[Any, Axes], unit: str) -> None:
     labels = {
-        "nyquist": ("Re Z (mΩ)", "−Im Z (mΩ)"),
-        "modulus": ("", "|Z| (mΩ)"),
+        "nyquist": (f"Re Z ({unit})", f"−Im Z ({unit})"),
+        "modulus": ("", f"|Z| ({unit})"),
         "phase": ("", _("Phase (°)")),
         "residuals": (_("Frequency (Hz)"), _("Residual (%)")),
-        "drt": (_("Relaxation time (s)"), _("mΩ per ln τ")),
+        "drt": (_("Relaxation time (s)"), _("{unit} per ln τ").format(unit=unit)),
     }
     for name, axes in panels.items():
         axes.set(xlabel=labels[name][0], ylabel=labels[name][1])

@@ -43,11 +43,28 @@ def test_what_cannot_be_fitted_or_read_gets_a_row_and_stops_nothing(eisdiag):
     assert "gone.csv" in rows[3]["error"]
 
 
+def test_parameters_stay_together_when_the_first_spectrum_fails(eisdiag):
+    write_table([cell("short").select(np.arange(2)), cell("A")], "a.csv")
+    eisdiag("fit", "a.csv", "--circuit", ARC, "--output", "t.csv")
+    headings = Path("t.csv").read_text(encoding="utf-8-sig").splitlines()[0].split(",")
+    assert headings.index("CPE1_1") < headings.index("soc_percent")
+
+
 def test_an_undetermined_value_is_not_shown_as_fact(eisdiag):
     write_table([cell("A")], "a.csv")
     assert "not determined" in eisdiag("fit", "a.csv", "--circuit", f"R9-{ARC}").out
     [result] = eisdiag("fit", "a.csv", "--circuit", f"R9-{ARC}", "--json").results
     assert result["standard_errors"]["R9"] is None
+    [row] = [each.to_row() for each in fit_all([cell("A")], f"R9-{ARC}")]
+    assert (row["R9"], row["R0"], row["R1"]) == (None, None, pytest.approx(0.05, rel=1e-3))
+
+
+@pytest.mark.parametrize(("arc_ohm", "unit"), [(0.05, "mΩ"), (3e6, "MΩ")])
+def test_the_plots_unit_suits_the_spectrum(eisdiag, arc_ohm, unit):
+    write_table([cell("A", arc_ohm)], "a.csv")
+    eisdiag("fit", "a.csv", "--circuit", ARC, "--drt", "--plot", "a.svg")
+    drawn = Path("a.svg").read_text(encoding="utf-8")
+    assert all(words in drawn for words in (f"Re Z ({unit})", f"{unit} per ln"))
 
 
 def test_a_stray_is_named_and_can_be_left_out(eisdiag):
