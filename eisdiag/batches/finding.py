@@ -15,6 +15,7 @@ from eisdiag.language import _
 
 _DIGITS = re.compile(r"([0-9]+)")
 _WILDCARD = re.compile(r"[*?[]")
+_EXTENSION = re.compile(r"\.[A-Za-z0-9]+$")
 _Identity = tuple[int, int] | str
 
 
@@ -71,9 +72,16 @@ def _expanded(path: str) -> Iterator[str | Failure]:
     else:
         # Brackets are more often part of a folder's name than a set of characters.
         for pattern in (path.replace("[", "[[]"), path):
-            if matches := glob.glob(pattern, recursive=True):  # noqa: PTH207
+            if matches := glob.glob(_any_case_extension(pattern), recursive=True):  # noqa: PTH207
                 yield from _matched(matches, into_folders="**" not in path)
                 return
+
+
+def _any_case_extension(pattern: str) -> str:
+    """Else *.dta would silently miss a.DTA, on all systems but Windows."""
+    return _EXTENSION.sub(
+        lambda found: "".join(f"[{each.lower()}{each.upper()}]" for each in found[0]), pattern
+    )
 
 
 def _matched(matches: list[str], into_folders: bool) -> Iterator[str | Failure]:

@@ -47,6 +47,11 @@ def with_table(text, **more):
     return Reader(table=read_side_table("side.csv"), **more)
 
 
+def test_a_wildcard_takes_an_extension_in_any_letter_case():
+    touch("x/a.DTA", "x/b.dta", "x/c.dt")
+    assert found("x/*.dta") == found("**/*.DTA") == ["x/a.DTA", "x/b.dta"]
+
+
 def test_folders_give_each_wanted_file_once_in_natural_order():
     touch("d/b10.z", "d/B2.z", "d/a/x", "d/.git/x", "d/~$b.xlsx", "d/Thumbs.db", "d/out.csv")
     assert found("d", "d/../d/B2.z", skip=["./d/out.csv"]) == ["d/a/x", "d/B2.z", "d/b10.z"]
