@@ -14,6 +14,7 @@ from eisdiag_cli import (
     fitting,
     lab,
     learning,
+    log,
     measuring,
     meters,
     profiles,
@@ -46,6 +47,7 @@ app.add_typer(records.app, name="records")
 app.add_typer(reporting.app, name="report")
 app.add_typer(profiles.app, name="profiles")
 app.add_typer(lab.app, name="lab")
+app.add_typer(log.app, name="log")
 
 
 def _print_version(asked: bool) -> None:

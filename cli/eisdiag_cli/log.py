@@ -1,0 +1,9 @@
+"""`eisdiag log`: logs of current and voltage. Each command has a module of its own."""
+
+import typer
+
+app = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Logs of current and voltage: circuit, charge, power, capacity and engine starts.",
+)

@@ -1,0 +1,1 @@
+"""What a log of current and voltage says: circuit, charge, power and capacity."""
