@@ -2,7 +2,8 @@
 
 python benchmarks/bulk_speed.py ../shared/data
 
-All times are processor time on one thread. The exit code is 1 if a target is missed.
+All times are processor time on one thread. The exit code is 1 if a target is missed
+against the faster of the two settings of linKK.
 """
 
 import argparse
@@ -13,7 +14,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import redirect_stdout
 from pathlib import Path
 from statistics import median
@@ -23,6 +24,7 @@ from impedance.validation import linKK
 from threadpoolctl import threadpool_limits
 
 from eisdiag.analysis import check_all
+from eisdiag.analysis.kramers_kronig import screen
 from eisdiag.formats import read, write_table
 from eisdiag.readiness import Situation, load_battery_type
 from eisdiag.workshop import diagnose
@@ -32,15 +34,19 @@ from eisdiag_classifiers.training_set import prepare
 ROUNDS = 3
 PEER_SAMPLE = 8  # spectra of each set in each round; the product does them all
 TRAINING_SPECTRA = 200
+SINGLE_FILES = 200  # of each set, at most
+AT_ONCE = 25
 PEERS = {
-    "linKK, defaults": {},
     "linKK, as in its tutorial": {"c": 0.5, "max_M": 100, "fit_type": "complex", "add_cap": True},
+    "linKK, defaults": {},
 }
 TARGETS = {
-    "Kramers-Kronig test (all of `check`)": 100,
+    "Kramers-Kronig test proper": 100,
+    "All of `check`": 100,
     "`diagnose` with reading": 30,
     "The same with a battery type": 30,
     "The same with a type and a model": 30,
+    "`diagnose` with reading, a file per spectrum": 30,
 }
 
 
@@ -57,8 +63,32 @@ def run_peer(spectra, settings):
             linKK(spectrum.frequency_hz, spectrum.impedance_ohm, **settings)
 
 
-def run_diagnose(path, situation, model):
-    return [diagnosis.to_dict() for diagnosis in diagnose(read(path), situation, model)]
+def run_test_proper(spectra):
+    """What linKK gives: a steady network's fit to every point, and the residuals."""
+    by_grid = defaultdict(list)
+    for spectrum in spectra:
+        by_grid[spectrum.frequency_hz.tobytes()].append(spectrum.impedance_ohm)
+    for grid, sweeps in by_grid.items():
+        rising = np.argsort(frequency_hz := np.frombuffer(grid))
+        for start in range(0, len(sweeps), AT_ONCE):
+            ohm = np.array(sweeps[start : start + AT_ONCE]).take(rising, axis=1)
+            if not all(screen(frequency_hz[rising], ohm / np.abs(ohm).mean(axis=1)[:, None])):
+                sys.exit("A sweep was not fitted, so the time would be too short.")
+
+
+def run_diagnose(paths, situation=None, model=None):
+    spectra = [spectrum for path in paths for spectrum in read(path)]
+    return [diagnosis.to_dict() for diagnosis in diagnose(spectra, situation, model)]
+
+
+def time_single_files(spectra, rng):
+    """Scaled up from a sample."""
+    drawn = rng.permutation(len(spectra))[:SINGLE_FILES]
+    with tempfile.TemporaryDirectory() as scratch:
+        paths = [Path(scratch) / f"{row}.csv" for row in drawn]
+        for row, path in zip(drawn, paths, strict=True):
+            write_table([spectra[row]], path)
+        return seconds(run_diagnose, paths) * len(spectra) / len(drawn)
 
 
 def time_set(path, spectra, model, rng):
@@ -68,7 +98,9 @@ def time_set(path, spectra, model, rng):
     share = PEER_SAMPLE / len(spectra)
     peers = {name: seconds(run_peer, sample, how) / share for name, how in PEERS.items()}
     ways = ((Situation(), None), (typed, None), (typed, model))
-    own = [seconds(check_all, spectra), *(seconds(run_diagnose, path, *way) for way in ways)]
+    own = [seconds(run_test_proper, spectra), seconds(check_all, spectra)]
+    own += [seconds(run_diagnose, [path], *way) for way in ways]
+    own.append(time_single_files(spectra, rng))
     return peers | dict(zip(TARGETS, own, strict=True))
 
 
@@ -81,6 +113,7 @@ def print_table(header, rows):
 def bulk(sets):
     largest = max(sets.values(), key=len)
     model = train(prepare(largest[:: max(len(largest) // TRAINING_SPECTRA, 1)]))
+    run_diagnose([next(iter(sets))], model=model)  # loads the libraries
     rng, times = np.random.default_rng(0), {path: Counter() for path in sets}
     for _round in range(ROUNDS):  # in turn, so that a busy machine slows both alike
         for path, spectra in sets.items():
@@ -105,7 +138,8 @@ def bulk(sets):
             for step in total
         ],
     )
-    return all(total[next(iter(PEERS))] / total[step] >= goal for step, goal in TARGETS.items())
+    peer_s = min(total[peer] for peer in PEERS)
+    return all(peer_s / total[step] >= goal for step, goal in TARGETS.items())
 
 
 def process_seconds(*arguments):

@@ -63,6 +63,8 @@ def screen(frequency_hz: FloatArray, impedances: ComplexArray) -> list[Screening
     grams = parts @ parts.transpose(0, 2, 1)
     grams.reshape(len(grams), -1)[:, :: count + 4] *= 1 + _RIDGE
     found: list[Screening | None] = []
+    every = np.ones(points, dtype=np.bool_)
+    every.flags.writeable = False
     for gram, own_parts, target in zip(grams, parts, targets, strict=True):
         factor, failed = dpotrf(gram.T, overwrite_a=True)
         if failed:
@@ -70,7 +72,7 @@ def screen(frequency_hz: FloatArray, impedances: ComplexArray) -> list[Screening
             continue
         values = solve_non_negative(factor[:count, :count], factor[:count, -1])
         residuals = target - (values @ own_parts[:count]).view(np.complex128)
-        steady = _network_fit(np.ones(points, dtype=np.bool_), residuals, values, drift=0.0)
+        steady = _network_fit(every, residuals, values, drift=0.0)
         unexplained = factor[count:, count:]
         (even, _both, even_z), (_both, late, late_z), (*_, z) = (
             unexplained.T @ unexplained
@@ -97,6 +99,7 @@ class KramersKronigTest:
         self._target = impedance / modulus
         self._columns = np.empty((len(impedance), elements.shape[1] + 2), dtype=np.complex128)
         self._columns[:, :-2] = elements * (1 / modulus)[:, None]
+        self._drifting: dict[bytes, NetworkFit] = {}  # a search for strays comes back to some
 
     def fit_steady(self, kept: BoolArray) -> NetworkFit:
         """The test proper: the network alone."""
@@ -107,7 +110,9 @@ class KramersKronigTest:
 
         The network alone hides most of a slow drift; this measures it, apart from the noise.
         """
-        return self._fit(kept, self._even_progress)
+        if (key := kept.tobytes()) not in self._drifting:
+            self._drifting[key] = self._fit(kept, self._even_progress)
+        return self._drifting[key]
 
     def fit_drifting_late(self, kept: BoolArray) -> NetworkFit:
         """The same for a meter that spends nearly all its time on the lowest frequencies."""
