@@ -51,7 +51,7 @@ class Term(NamedTuple):
     tau_s: float = 0.0
 
     def at(self, omega: FloatArray) -> ComplexArray:
-        ohms = np.asarray(1j**self.power * omega**self.power)
+        ohms: ComplexArray = np.asarray(1j**self.power * omega**self.power)
         return ohms / (1 + 1j * self.tau_s * omega) if self.tau_s else ohms
 
 
