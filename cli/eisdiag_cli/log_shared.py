@@ -1,0 +1,100 @@
+"""What the `log` commands share. A command takes the reading flags like this:
+
+def command(path: LogPath, discharge: Discharge = None, unit: Units = None,
+            column: Columns = None, plot: Plot = None) -> None:
+    check_outputs([path], plot=plot)
+    log = read(path, discharge, unit, column)
+"""
+
+from collections.abc import Iterable
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from eisdiag.errors import InputError
+from eisdiag.language import _
+from eisdiag_cli.output import tell
+
+if TYPE_CHECKING:
+    from eisdiag.logs.log import Log
+
+
+class Sign(StrEnum):
+    POSITIVE = "positive"
+    NEGATIVE = "negative"
+
+
+LogPath = Annotated[Path, Argument(metavar="LOG", help="Time, current and voltage: CSV or Excel.")]
+LogPaths = Annotated[
+    list[Path], Argument(metavar="LOG...", help="Time, current and voltage: CSV or Excel.")
+]
+Discharge = Annotated[
+    Sign | None,
+    Option(
+        "--discharge",
+        case_sensitive=False,
+        help="The sign of a discharge current in the log; else told from the voltage.",
+    ),
+]
+Units = Annotated[
+    list[str] | None,
+    Option("--unit", metavar="UNIT", help="For a column that names none: mA, mV, ms, min, h."),
+]
+Columns = Annotated[
+    list[str] | None,
+    Option(
+        "--column",
+        metavar="QUANTITY=HEADING",
+        help="Which column holds time, date, current, voltage, temperature or counter.",
+    ),
+]
+Plot = Annotated[
+    Path | None, Option("--plot", metavar="FILE", help="Also draw it, as PDF, PNG or SVG.")
+]
+
+
+def read(
+    path: Path,
+    discharge: Sign | None = None,
+    units: list[str] | None = None,
+    columns: list[str] | None = None,
+    *,
+    needs_voltage: bool = True,
+) -> "Log":
+    """Reads a log and tells the reader's notes on standard error."""
+    from eisdiag.logs.reading import LogOptions, read_log
+
+    options = LogOptions(
+        discharge=discharge and ("positive" if discharge is Sign.POSITIVE else "negative"),
+        units=tuple(unit.strip() for each in units or () for unit in each.split(",")),
+        columns=dict(map(_named_column, columns or ())),
+        needs_voltage=needs_voltage,
+    )
+    log = read_log(path, options)
+    for note in log.notes:
+        tell(f"{path.name}: {note}")
+    return log
+
+
+def check_outputs(
+    inputs: Iterable[Path | None], output: Path | None = None, plot: Path | None = None
+) -> None:
+    """Before any work: nothing may overwrite an input, and a plot needs a known file type."""
+    if plot:
+        from eisdiag.reports.figures import check_figure_name
+
+        check_figure_name(plot)
+    written = [path for path in (output, plot) if path and path.exists()]
+    for source in inputs:
+        if source and source.exists() and any(map(source.samefile, written)):
+            message = _("{path}: is an input and would be overwritten. Choose another name.")
+            raise InputError(message.format(path=source))
+
+
+def _named_column(text: str) -> tuple[str, str]:
+    quantity, _equals, heading = text.partition("=")
+    if not heading.strip():
+        raise InputError(_("Write --column like current=Shunt1."))
+    return quantity.strip().casefold(), heading.strip()
