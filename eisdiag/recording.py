@@ -18,11 +18,13 @@ from eisdiag.errors import InputError
 from eisdiag.formats import write_table
 from eisdiag.health import HealthModel
 from eisdiag.language import LANGUAGES, _, current_language, speaking
-from eisdiag.readiness import Diagnosis, Situation, load_battery_type, load_vehicle
+from eisdiag.readiness import BatteryType, Diagnosis, Situation, load_battery_type, load_vehicle
+from eisdiag.readiness.load_tests import Comparison
 from eisdiag.readiness.string import mismatches
 from eisdiag.records import Entry, Measurement, ModelStamp, Records, Setup, StorageError
 from eisdiag.records.encoding import to_seconds
 from eisdiag.records.models import stamp
+from eisdiag.records.pairing import comparisons_for
 from eisdiag.spectrum import Spectrum
 
 BASELINE_READINGS = 3
@@ -138,11 +140,12 @@ def rescue(spectra: Sequence[Spectrum], folders: Sequence[Path] = ()) -> Path:
 
 
 class _Judge:
-    """Loads each model once."""
+    """Loads each model, and the load tests of each battery type, once."""
 
     def __init__(self, judging: Judging) -> None:
         self._judging = judging
         self._models: dict[Path, tuple[HealthModel, ModelStamp]] = {}
+        self._load_tests: dict[BatteryType | None, tuple[Comparison, ...]] = {}
 
     def stored(self, records: Records, measurement: Measurement) -> Judged:
         judged, by_language = self._judge(
@@ -167,7 +170,11 @@ class _Judge:
         situation = situation_for(setup, self._judging.soh_limit_percent)
         if records:
             baseline_ohm = _baseline_ohm(records, spectrum, number)
-            situation = replace(situation, baseline_resistance_ohm=baseline_ohm)
+            if (kind := situation.battery_type) not in self._load_tests:
+                self._load_tests[kind] = comparisons_for(records, kind)
+            situation = replace(
+                situation, baseline_resistance_ohm=baseline_ohm, load_tests=self._load_tests[kind]
+            )
         model, model_stamp, notes = self._model(records, spectrum, setup)
         if records:
             notes += tuple(records.notices(spectrum.battery_id, setup.vehicle_id))

@@ -1,5 +1,6 @@
 """The command that judges spectra from files."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,8 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from eisdiag.errors import InputError
+from eisdiag.language import _
 from eisdiag_cli import options
 from eisdiag_cli.batch import check_output
+from eisdiag_cli.output import tell
 from eisdiag_cli.reading import AS_FOUND, Reading, with_reading_flags
 from eisdiag_cli.streaming import Analysis, run_batch
 
@@ -50,6 +53,7 @@ def diagnose(
     situation = situation_from(
         battery_type, vehicle, soh_limit, parallel, recently_charged, clamps_checked
     )
+    situation = _with_load_tests(situation)
     stated = Stated(soc_percent=soc, temperature_c=temperature, voltage_v=voltage)
     health_model, earlier = model_from(model), history_from(history, reading)
     analysis = Analysis(
@@ -63,6 +67,19 @@ def diagnose(
         analysis, paths, reading,
         as_json=as_json, output=output, jobs=jobs, cluster=cluster, skip=[model],
     )  # fmt: skip
+
+
+def _with_load_tests(situation: "Situation") -> "Situation":
+    if situation.battery_type is None:
+        return situation
+    from eisdiag.records import StorageError
+    from eisdiag.records.pairing import stored_comparisons
+
+    try:
+        return replace(situation, load_tests=stored_comparisons(situation.battery_type))
+    except StorageError as error:
+        tell(_("Judged without the stored load tests. {why}").format(why=error))
+        return situation
 
 
 def _diagnosed(

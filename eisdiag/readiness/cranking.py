@@ -1,7 +1,6 @@
 """An estimate of the current that one block can hold for a cold start."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from eisdiag.readiness.battery_type import (
     along,
 )
 from eisdiag.readiness.findings import Finding, Verdict
+from eisdiag.readiness.load_tests import Method, adjustment
 from eisdiag.readiness.resistance import Resistance, real_part_ohm
 from eisdiag.readiness.situation import Situation
 from eisdiag.readiness.vehicle import Vehicle
@@ -39,11 +39,29 @@ class Start:
 
 
 @dataclass(frozen=True)
+class Calibrated:
+    """The load tests behind an estimate."""
+
+    tests: tuple[int, ...]  # their numbers in the records
+    batteries: int
+    factor: float  # on the uncalibrated estimate
+
+    def in_words(self) -> str:
+        if len(self.tests) == 1:
+            return _("calibrated on 1 load test")
+        if self.batteries == 1:
+            return _("calibrated on {tests} load tests of 1 battery").format(tests=len(self.tests))
+        words = _("calibrated on {tests} load tests of {batteries} batteries")
+        return words.format(tests=len(self.tests), batteries=self.batteries)
+
+
+@dataclass(frozen=True)
 class Cranking:
     current_a: float
     band_a: tuple[float, float]  # a need inside it is undecided
-    method: Literal["circuit", "rating"]
+    method: Method
     start: Start
+    calibrated: Calibrated | None = None
 
 
 def estimate_cranking(
@@ -59,26 +77,53 @@ def estimate_cranking(
         start = Start(vehicle.block_floor_v, vehicle.cranking_time_s, vehicle.coldest_start_c)
     else:
         start = Start(*CRANKING_STANDARDS[kind.cca_standard], RATING_TEMPERATURE_C)
+    currents_a = currents_by_method(
+        spectrum, kind, start, situation.blocks, resistance, soc_percent, temperature_c
+    )
+    if not currents_a:
+        return None
+    alike = [each for each in situation.load_tests if each.simulated == spectrum.simulated]
+    tests = {method: [it for it in alike if it.method == method] for method in currents_a}
+    by = {
+        method: adjustment(
+            tests[method], kind.cranking_uncertainty, current_a, start.seconds, start.temperature_c
+        )
+        for method, current_a in currents_a.items()
+    }
+    # Where the two ways disagree, either may be the one that is right, so the band spans both.
+    band_a = (
+        min(current_a * by[method].low for method, current_a in currents_a.items()),
+        max(current_a * by[method].high for method, current_a in currents_a.items()),
+    )
+    method = max(currents_a, key=lambda each: bool(tests[each]))
+    used, factor = tests[method], by[method].factor
+    numbers, ids = tuple(it.number for it in used), {it.battery_id for it in used}
+    calibrated = Calibrated(numbers, len(ids), factor) if used else None
+    return Cranking(currents_a[method] * factor, band_a, method, start, calibrated)
+
+
+def currents_by_method(
+    spectrum: Spectrum,
+    kind: BatteryType,
+    start: Start,
+    blocks: int,
+    resistance: Resistance | None,
+    soc_percent: float,
+    temperature_c: float,
+) -> dict[Method, float]:
+    """One block's uncalibrated current by each method that applies, the better one first."""
     headroom_v = max(kind.rest_voltage_at(soc_percent, start.temperature_c) - start.floor_v, 0)
-    currents_a: dict[Literal["circuit", "rating"], float] = {}
+    currents_a: dict[Method, float] = {}
     if spectrum.band_hz[0] <= 1 / (2 * np.pi * start.seconds) and real_part_ohm(spectrum):
         bank_a = _from_circuit(spectrum, kind, start, headroom_v, temperature_c)
-        currents_a["circuit"] = bank_a / situation.blocks
+        currents_a["circuit"] = bank_a / blocks
     if resistance and kind.cca_a:
         labelled_ohm = kind.rated_headroom_v(kind.cca_standard) / kind.cca_a
-        new_ohm = max(labelled_ohm, LEAST_CRANKING_RATIO * resistance.rated_ohm * situation.blocks)
+        new_ohm = max(labelled_ohm, LEAST_CRANKING_RATIO * resistance.rated_ohm * blocks)
         # A reading below the rating earns no more than the label promises.
         worn_ohm = new_ohm * max(resistance.ratio, 1)
         currents_a["rating"] = headroom_v / (worn_ohm * _harder_by(kind, start, soc_percent))
-    if not currents_a:
-        return None
-    # Neither way is calibrated on load tests, so the band spans both.
-    band_a = (
-        min(currents_a.values()) * (1 - kind.cranking_uncertainty),
-        max(currents_a.values()) * (1 + kind.cranking_uncertainty),
-    )
-    method = next(iter(currents_a))
-    return Cranking(currents_a[method], band_a, method, start)
+    return currents_a
 
 
 def _harder_by(kind: BatteryType, start: Start, soc_percent: float) -> float:
@@ -136,6 +181,9 @@ def judge_cranking(cranking: Cranking | None, vehicle: Vehicle | None) -> Findin
         name=vehicle.name,
         need=need_a,
     )
+    if cranking.calibrated:
+        calibrated = _("The estimate is {calibrated}.")
+        figures += " " + calibrated.format(calibrated=cranking.calibrated.in_words())
     if need_a <= low_a:
         return Finding("cranking-enough", None, figures)
     if need_a <= high_a:

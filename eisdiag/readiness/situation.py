@@ -6,6 +6,7 @@ from typing import Self
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag.readiness.battery_type import LOWEST_SOH_LIMIT_PERCENT, BatteryType
+from eisdiag.readiness.load_tests import Comparison
 from eisdiag.readiness.vehicle import Vehicle
 from eisdiag.spectrum import Spectrum
 
@@ -23,6 +24,7 @@ class Situation:
     recently_charged: bool = False
     clamps_checked: bool = False  # a retest on cleaned clamps, so a high reading stands
     baseline_resistance_ohm: float | None = None  # its own earlier reading, corrected
+    load_tests: tuple[Comparison, ...] = ()  # of its type; they calibrate the cranking estimate
 
     def __post_init__(self) -> None:
         if not LOWEST_SOH_LIMIT_PERCENT <= self.soh_limit <= 100:

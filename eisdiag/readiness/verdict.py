@@ -78,6 +78,7 @@ class Diagnosis:
     def to_dict(self) -> dict[str, Any]:
         """The result as programs get it in JSON."""
         health, cranking = self.health or HealthEstimate(), self.cranking
+        calibrated = cranking.calibrated if cranking else None
         return {
             "battery_id": self.spectrum.battery_id,
             "measurement_id": self.spectrum.measurement_id,
@@ -98,6 +99,9 @@ class Diagnosis:
             "cranking_current_a": cranking and cranking.current_a,
             "cranking_band_a": cranking and list(cranking.band_a),
             "cranking_method": cranking and cranking.method,
+            "cranking_calibrated": cranking and calibrated is not None,
+            "cranking_load_tests": cranking and (len(calibrated.tests) if calibrated else 0),
+            "cranking_factor": calibrated and calibrated.factor,
             "standby_days": self.standby_days,
             "resistance_only": self.spectrum.resistance_only,
             "simulated": self.simulated,

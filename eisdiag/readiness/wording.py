@@ -59,7 +59,10 @@ def figures(diagnosis: Diagnosis) -> list[tuple[str, str]]:
     if cranking:
         amperes = [round(current_a, -1) for current_a in (cranking.current_a, *cranking.band_a)]
         estimate = _("about {:.0f} A at {cold:.0f} °C (estimate: {:.0f} to {:.0f} A)")
-        rows.append((_("Cranking"), estimate.format(*amperes, cold=cranking.start.temperature_c)))
+        words = estimate.format(*amperes, cold=cranking.start.temperature_c)
+        if cranking.calibrated:
+            words += f", {cranking.calibrated.in_words()}"
+        rows.append((_("Cranking"), words))
     if diagnosis.standby_days and diagnosis.verdict in (Verdict.READY, Verdict.WATCH):
         days = _("recharge in about {:.0f} days")
         rows.append((_("Parked"), days.format(math.floor(diagnosis.standby_days))))

@@ -112,6 +112,7 @@ def rename_battery(db: Database, old_id: str, new_id: str, merge: bool) -> None:
         _rewrite(db, replace(stored, spectrum=replace(stored.spectrum, battery_id=new_id)))
         _log(db, number, new_id, "battery_id", old.id, new_id)
     db.rows("UPDATE capacity_tests SET battery_id = ? WHERE battery_id = ?", [new_id, old.id])
+    db.rows("UPDATE load_tests SET battery_id = ? WHERE battery_id = ?", [new_id, old.id])
     db.rows("DELETE FROM batteries WHERE id = ?", [old.id])
     _log(db, None, new_id, "battery", old, batteries.find(db, new_id))
 
@@ -144,6 +145,15 @@ def void_capacity_test(db: Database, number: int) -> None:
         raise InputError(message.format(number=number))
     db.rows("UPDATE capacity_tests SET voided = 1 WHERE number = ?", [number])
     _log(db, None, rows[0]["battery_id"], "capacity_test", dict(rows[0]), None)
+
+
+def void_load_test(db: Database, number: int) -> None:
+    rows = db.rows("SELECT * FROM load_tests WHERE number = ? AND NOT voided", [number])
+    if not rows:
+        message = _("The records hold no load test number {number}. Check the number.")
+        raise InputError(message.format(number=number))
+    db.rows("UPDATE load_tests SET voided = 1 WHERE number = ?", [number])
+    _log(db, None, rows[0]["battery_id"], "load_test", dict(rows[0]), None)
 
 
 def _log(

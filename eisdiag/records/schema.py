@@ -38,6 +38,13 @@ CREATE TABLE capacity_tests (
     number INTEGER PRIMARY KEY, battery_id TEXT NOT NULL REFERENCES batteries,
     capacity_ah REAL NOT NULL, nominal_capacity_ah REAL NOT NULL, tested_on TEXT NOT NULL,
     procedure TEXT NOT NULL, simulated INTEGER NOT NULL, voided INTEGER NOT NULL DEFAULT 0);
+CREATE TABLE load_tests (
+    number INTEGER PRIMARY KEY, battery_id TEXT NOT NULL REFERENCES batteries, time_s REAL NOT NULL,
+    current_a REAL NOT NULL, seconds REAL NOT NULL, voltage_v REAL NOT NULL, rest_voltage_v REAL,
+    lowest_voltage_v REAL NOT NULL, temperature_c REAL, blocks_in_series INTEGER NOT NULL,
+    parallel_strings INTEGER NOT NULL, samples INTEGER NOT NULL, ripple REAL NOT NULL,
+    since_last_s REAL, source TEXT NOT NULL, fingerprint TEXT NOT NULL,
+    simulated INTEGER NOT NULL, voided INTEGER NOT NULL DEFAULT 0);
 CREATE TABLE active_models (battery_type TEXT PRIMARY KEY NOT NULL, file TEXT NOT NULL);
 CREATE TABLE corrections (
     id INTEGER PRIMARY KEY, made_s REAL NOT NULL, number INTEGER, battery_id TEXT,

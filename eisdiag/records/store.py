@@ -12,6 +12,7 @@ from eisdiag.records import (
     batteries,
     corrections,
     labels,
+    load_tests,
     measurements,
     models,
     notices,
@@ -27,6 +28,7 @@ from eisdiag.records.values import (
     Correction,
     Entry,
     FleetVehicle,
+    LoadTest,
     Measurement,
     ModelStamp,
     Setup,
@@ -149,6 +151,15 @@ class Records:
         """Oldest first."""
         return batteries.capacity_tests(self._db, battery_id)
 
+    def add_load_tests(self, tests: Iterable[LoadTest]) -> list[int]:
+        """All or none, for known batteries. Gives their numbers; one stored twice adds nothing."""
+        with self._db.writing():
+            return [load_tests.add(self._db, test) for test in tests]
+
+    def load_tests(self, battery_id: str | None = None) -> list[LoadTest]:
+        """Oldest first. `eisdiag.records.pairing` tells which calibrate their battery's type."""
+        return load_tests.listed(self._db, battery_id)
+
     def labelled_spectra(self, battery_type: str | None = None) -> list[Spectrum]:
         """For training, oldest first; those with no label too.
 
@@ -208,6 +219,10 @@ class Records:
     def void_capacity_test(self, number: int) -> None:
         with self._db.writing():
             corrections.void_capacity_test(self._db, number)
+
+    def void_load_test(self, number: int) -> None:
+        with self._db.writing():
+            corrections.void_load_test(self._db, number)
 
     def corrections(self, number: int | None = None) -> list[Correction]:
         """The log, oldest first: all of it, or one measurement's."""

@@ -136,6 +136,34 @@ class CapacityTest:
         return 100 * self.capacity_ah / self.nominal_capacity_ah
 
 
+@dataclass(frozen=True, kw_only=True)
+class LoadTest:
+    """An engine start or load test. Currents and voltages are those of the whole bank."""
+
+    battery_id: str
+    tested_at: datetime
+    current_a: float  # sustained, above what flowed at rest
+    seconds: float  # into the load, when `current_a` and `voltage_v` held
+    voltage_v: float
+    rest_voltage_v: float | None
+    lowest_voltage_v: float
+    temperature_c: float | None
+    blocks_in_series: int
+    parallel_strings: int
+    samples: int  # behind the sustained values
+    ripple: float  # the current's interquartile range over its median
+    since_last_s: float | None  # since the heavy load before it in the same log
+    source: str
+    fingerprint: str  # of the logged samples
+    simulated: bool
+    number: int | None = None  # given by the records
+
+    @property
+    def sag_v(self) -> float:
+        """Of one block; zero where the rest voltage is unknown."""
+        return ((self.rest_voltage_v or self.voltage_v) - self.voltage_v) / self.blocks_in_series
+
+
 @dataclass(frozen=True)
 class Correction:
     """A line of the log of corrections."""

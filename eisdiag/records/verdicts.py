@@ -49,6 +49,7 @@ def add(
 ) -> None:
     diagnosis = next(iter(by_language.values()))
     circumstances = dict(vars(situation))
+    del circumstances["load_tests"]  # the cranking estimate names those that it used
     profiles = [circumstances.pop(name) for name in ("battery_type", "vehicle")]
     verdict_id = db.insert("verdicts", number=measurement.number, **_figures(diagnosis, situation))
     db.insert(
