@@ -4,7 +4,7 @@ import json
 import sqlite3
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cache, lru_cache
 from hashlib import sha256
 from importlib.metadata import version
@@ -91,7 +91,8 @@ def _add_thresholds(db: Database, profiles: list[BatteryType | Vehicle | None]) 
 
 
 def _parts(diagnosis: Diagnosis) -> dict[str, Any]:
-    return {name: part for name, part in vars(diagnosis).items() if name != "spectrum"}
+    names = (field.name for field in fields(diagnosis))  # `vars` would hold cached values too
+    return {name: getattr(diagnosis, name) for name in names if name != "spectrum"}
 
 
 def _stray_points(whole: Spectrum, judged: Spectrum) -> list[int]:
