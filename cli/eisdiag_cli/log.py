@@ -2,8 +2,11 @@
 
 import typer
 
+from eisdiag_cli import log_crank
+
 app = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
     help="Logs of current and voltage: circuit, charge, power, capacity and engine starts.",
 )
+app.command()(log_crank.crank)

@@ -10,7 +10,13 @@ from typer import Argument, Option
 
 from eisdiag.errors import InputError
 from eisdiag.language import _
-from eisdiag_cli import options, records_correcting, records_fleet, records_inventory
+from eisdiag_cli import (
+    options,
+    records_correcting,
+    records_fleet,
+    records_inventory,
+    records_load_tests,
+)
 from eisdiag_cli import records_shared as shared
 from eisdiag_cli.batch import check_result_table
 from eisdiag_cli.output import complain, print_json, tell
@@ -194,3 +200,4 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(records_inventory.capacity, name="capacity")
+app.add_typer(records_load_tests.app, name="load-test")
