@@ -2,13 +2,21 @@
 
 from pathlib import Path
 
+from eisdiag.logs.hybrid.model import PARTS, HybridModel
 from eisdiag.logs.model import CircuitModel
 from eisdiag.models.file import read_model, write_model
 
 
-def save_model(model: CircuitModel, path: str | Path) -> None:
+def save_model(model: CircuitModel | HybridModel, path: str | Path) -> None:
     write_model(model, path)
 
 
 def load_model(path: str | Path) -> CircuitModel:
-    return read_model(path, CircuitModel, ())
+    """Of a hybrid model, its plain circuit."""
+    model = load_either(path)
+    return model.circuit if isinstance(model, HybridModel) else model
+
+
+def load_either(path: str | Path) -> CircuitModel | HybridModel:
+    kinds: tuple[type[CircuitModel | HybridModel], ...] = (CircuitModel, HybridModel)
+    return read_model(path, kinds, PARTS)

@@ -49,13 +49,16 @@ def write_model(model: object, path: str | Path) -> None:
                 np.save(member, array, allow_pickle=False)
 
 
-def read_model(path: str | Path, root: type[Model], parts: Iterable[type]) -> Model:
-    """Rebuild a `root`. Nothing but it and the classes in `parts` is ever constructed."""
-    classes = {part.__name__: part for part in (root, *parts)}
+def read_model(
+    path: str | Path, root: type[Model] | tuple[type[Model], ...], parts: Iterable[type]
+) -> Model:
+    """Rebuild a `root`, or one of several. Nothing but they and `parts` is ever constructed."""
+    roots = root if isinstance(root, tuple) else (root,)
+    classes = {part.__name__: part for part in (*roots, *parts)}
     try:
         with zipfile.ZipFile(path) as archive:
             tree = _read_document(archive, path)["model"]
-            if tree["type"] != root.__name__:
+            if tree["type"] not in [kind.__name__ for kind in roots]:
                 message = _(
                     "{path}: this is another kind of model ({kind}). Choose the right file."
                 )

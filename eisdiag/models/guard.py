@@ -28,7 +28,7 @@ class Neighbourhood:
         scale = np.maximum(points.std(axis=0), least_scale)
         kept = np.random.default_rng(0).permutation(len(points)) < MOST_POINTS
         gaps = [
-            _nearest(points[fold] / scale, points[kept & ~fold] / scale)[0]
+            nearest(points[fold] / scale, points[kept & ~fold] / scale)[0]
             for fold in folds
             if (kept & ~fold).any()
         ]
@@ -38,12 +38,12 @@ class Neighbourhood:
 
     def strangeness(self, points: FloatArray) -> tuple[FloatArray, IntArray]:
         """Distance to the nearest training point, in reaches, and the column furthest from it."""
-        distances, rows = _nearest(points / self.scale, self.points / self.scale)
+        distances, rows = nearest(points / self.scale, self.points / self.scale)
         offsets = np.abs(points - self.points[rows]) / self.scale
         return distances / self.reach, offsets.argmax(axis=1)
 
 
-def _nearest(points: FloatArray, known: FloatArray) -> tuple[FloatArray, IntArray]:
+def nearest(points: FloatArray, known: FloatArray) -> tuple[FloatArray, IntArray]:
     from scipy.spatial import KDTree
 
     distances, rows = KDTree(known).query(points)

@@ -1,0 +1,1 @@
+"""The circuit plus a learned correction, which a guard withdraws outside the training data."""

@@ -1,0 +1,143 @@
+"""Learns the circuit's error, and judges each method on data that it did not learn from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eisdiag.arrays import BoolArray, FloatArray
+from eisdiag.errors import InputError
+from eisdiag.language import _
+from eisdiag.logs.hybrid.examples import Recording, choose_examples, folds
+from eisdiag.logs.hybrid.inputs import Examples, Inputs
+from eisdiag.logs.hybrid.linear import Linear
+from eisdiag.logs.hybrid.model import HybridModel, Learner
+from eisdiag.logs.hybrid.networks import FeedForward, Recurrent
+from eisdiag.logs.hybrid.region import Region
+from eisdiag.logs.hybrid.scores import Gain
+from eisdiag.logs.log import Log
+from eisdiag.logs.model import CircuitModel
+from eisdiag.logs.simulation import simulate
+
+METHODS = ("linear", "feed-forward", "recurrent", "blend")
+NO_CORRECTION = "none"
+FEWEST_ROWS = 40
+MEMORY_STEPS = 20  # the recurrent memory spans so many of the rows that it learns from
+LEAST_GAIN = 0.02  # of the squared error; less is chance
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    model: HybridModel
+    left_out: str  # "logs", or "blocks" of a single log
+    gains: dict[str, tuple[Gain, ...]]  # by method, for each log while it was left out
+    errors_v: tuple[FloatArray, ...]  # the circuit's, for each log
+    corrections_v: tuple[FloatArray, ...]  # the chosen method's, while left out
+
+
+def learn(
+    circuit: CircuitModel,
+    logs: Sequence[Log],
+    method: str = "auto",
+    start_d: float | None = None,
+    progress: Callable[[float, float], None] = lambda done, total: None,
+) -> Training:
+    """`auto` takes the method that does best on left-out data, and none if none helps there."""
+    if method not in ("auto", *METHODS):
+        raise ValueError(f"no such method: {method}")
+    _check(logs)
+    inputs = Inputs.suiting(logs)
+    recordings = [_recording(circuit, inputs, log, start_d) for log in logs]
+    methods = METHODS if method == "auto" else (method,)
+    splits = folds([len(log) for log in logs])
+    unseen_v = {name: [np.zeros(len(log)) for log in logs] for name in (*methods, NO_CORRECTION)}
+    for done, hidden in enumerate(splits):
+        progress(done, len(splits) + 1)
+        _predict_hidden(circuit, inputs, recordings, hidden, methods, unseen_v)
+    errors_v = tuple(recording.error_v for recording in recordings)
+    gains = {name: tuple(map(Gain.of, errors_v, it)) for name, it in unseen_v.items()}
+    if method == "auto":
+        method = max(methods, key=lambda name: mean_share(gains[name]))
+        method = method if mean_share(gains[method]) >= LEAST_GAIN else NO_CORRECTION
+    progress(len(splits), len(splits) + 1)
+    model = _fit(circuit, inputs, recordings, [method])[0]
+    left_out = "blocks" if len(logs) == 1 else "logs"
+    return Training(model, left_out, gains, errors_v, tuple(unseen_v[method]))
+
+
+def mean_share(gains: Sequence[Gain]) -> float:
+    return float(np.mean([gain.removed_share or 0.0 for gain in gains]))
+
+
+def _check(logs: Sequence[Log]) -> None:
+    for index, log in enumerate(logs):
+        if len(np.unique(log.time_s[np.isfinite(log.voltage_v)])) < FEWEST_ROWS:
+            message = _("{path}: learning needs {rows} rows with a voltage. Give a longer log.")
+            raise InputError(message.format(path=log.source, rows=FEWEST_ROWS))
+        for other in logs[:index]:
+            if np.array_equal(log.voltage_v, other.voltage_v, equal_nan=True):
+                message = _("{path}: holds the same measurements as {other}. Give each log once.")
+                raise InputError(message.format(path=log.source, other=other.source))
+
+
+def _recording(circuit: CircuitModel, inputs: Inputs, log: Log, start_d: float | None) -> Recording:
+    run = simulate(circuit, log, start_d)
+    return Recording(log, inputs.of(log, run.d), log.voltage_v - run.voltage_v)
+
+
+def _predict_hidden(
+    circuit: CircuitModel,
+    inputs: Inputs,
+    recordings: Sequence[Recording],
+    hidden: Sequence[BoolArray],
+    methods: Sequence[str],
+    unseen_v: dict[str, list[FloatArray]],
+) -> None:
+    """Fills `unseen_v` at the hidden rows, from models and a guard that were made without them."""
+    shown = [
+        replace(recording, error_v=np.where(rows, np.nan, recording.error_v))
+        for recording, rows in zip(recordings, hidden, strict=True)
+    ]
+    if not any(np.isfinite(recording.error_v).any() for recording in shown):
+        return
+    models = _fit(circuit, inputs, shown, methods)
+    for index, (recording, rows) in enumerate(zip(recordings, hidden, strict=True)):
+        if rows.any() and not models[0].lacks_temperature(recording.log):
+            weight = models[0].region.weight(recording.inputs[rows])
+            for model in models:
+                learned_v = model.unguarded_v(recording.log, recording.inputs)
+                unseen_v[model.method][index][rows] = weight * learned_v[rows]
+
+
+def _fit(
+    circuit: CircuitModel, inputs: Inputs, recordings: Sequence[Recording], methods: Sequence[str]
+) -> list[HybridModel]:
+    errors_v = np.concatenate([recording.error_v for recording in recordings])
+    scale_v = float(np.sqrt(np.nanmean(errors_v**2))) or 1.0
+    examples = choose_examples(recordings, scale_v)
+    low, high = examples.bounds
+    bare = HybridModel(
+        circuit=circuit,
+        method=NO_CORRECTION,
+        inputs=inputs,
+        learners=(),
+        error_scale_v=scale_v,
+        error_range_v=(low * scale_v, high * scale_v),
+        region=Region.around(examples.inputs[examples.weight > 0]),
+        simulated=circuit.simulated or any(it.log.simulated for it in recordings),
+        sources=tuple(recording.log.source for recording in recordings),
+    )
+    learners = _learners(examples, methods)
+    return [replace(bare, method=name, learners=learners.get(name, ())) for name in methods]
+
+
+def _learners(examples: Examples, methods: Sequence[str]) -> dict[str, tuple[Learner, ...]]:
+    found: dict[str, tuple[Learner, ...]] = {"linear": (Linear.fit(examples),)}
+    if {"feed-forward", "recurrent", "blend"} & set(methods):
+        network = FeedForward.fit(examples)
+        found["feed-forward"] = (network,)
+    if {"recurrent", "blend"} & set(methods):
+        memory_s = MEMORY_STEPS * float(np.median(examples.step_s[examples.step_s > 0]))
+        found["recurrent"] = (Recurrent.fit(examples, network, memory_s),)
+        found["blend"] = found["linear"] + found["recurrent"]
+    return found
