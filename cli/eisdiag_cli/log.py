@@ -2,7 +2,7 @@
 
 import typer
 
-from eisdiag_cli import log_crank
+from eisdiag_cli import log_crank, log_tracking
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -10,3 +10,4 @@ app = typer.Typer(
     help="Logs of current and voltage: circuit, charge, power, capacity and engine starts.",
 )
 app.command()(log_crank.crank)
+app.command()(log_tracking.track)
