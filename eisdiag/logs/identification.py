@@ -123,8 +123,11 @@ def _tabulated(
     problem: solver.Problem, unknowns: solver.Unknowns, capacity_ah: float | None, start_d: float
 ) -> CircuitModel:
     rows, known_c = problem.rows, _temperatures_c(problem.rows)
-    span_ah, usual_c = float(rows.charge_ah.max()), _usual_c(known_c)
-    reached = float(np.clip((problem.depth + problem.moved @ unknowns.shift).max(), 0.5, 1))
+    usual_c, depth = _usual_c(known_c), problem.depth_after(unknowns)
+    reached = float(np.clip(depth.max(), 0.5, solver.REST_KNOTS[-1]))
+    # Where runs differ in capacity, each counts by its rows.
+    span_ah = float(rows.charge_ah.sum() / depth.sum())
+    knots = np.r_[solver.REST_KNOTS[solver.REST_KNOTS < reached - 1e-3], reached]
     capacity_ah = capacity_ah or reached * span_ah / (1 - start_d)
     scale = span_ah / capacity_ah
     temperatures_c = np.array([usual_c])
@@ -136,7 +139,9 @@ def _tabulated(
         tables.append(solver.map_terms(solver.MAP_KNOTS, colds) @ unknowns.log_ohm.T)
     tau_s = problem.tau_s(unknowns)
     order = np.argsort(tau_s)
-    rest_depths, rest_v = extended(start_d + scale * solver.REST_KNOTS, unknowns.rest_v)
+    rest_depths, rest_v = extended(
+        start_d + scale * knots, np.interp(knots, solver.REST_KNOTS, unknowns.rest_v)
+    )
     return CircuitModel(
         capacity_ah=capacity_ah,
         rest_depths=rest_depths,

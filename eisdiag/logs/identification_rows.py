@@ -10,6 +10,7 @@ from eisdiag.arrays import BoolArray, FloatArray
 from eisdiag.logs.charge import discharged_ah, gaps
 from eisdiag.logs.log import Log
 from eisdiag.logs.recursion import steps_s
+from eisdiag.logs.simulation import held_current_a
 
 MOST_ROWS = 60_000
 _STEP_SHARE = 0.02  # of the largest current: a smaller change is no step
@@ -86,6 +87,7 @@ def _if_loaded(run: Log, idle_a: float) -> Iterator[Log]:
 def thinned(runs: Sequence[Log]) -> Rows:
     """Dense after each step of the current and sparse later, so every time scale has its say."""
     span_ah = max(float(np.ptp(discharged_ah(run))) for run in runs)
+    runs = [_without_stale_voltages(run) for run in runs]
     kept = [_telling_rows(run, span_ah) for run in runs]
     share = MOST_ROWS / sum(len(rows) for rows, _since in kept)
     return Rows.joined(
@@ -94,6 +96,17 @@ def thinned(runs: Sequence[Log]) -> Rows:
             for number, (run, (rows, since_s)) in enumerate(zip(runs, kept, strict=True))
         ]
     )
+
+
+def _without_stale_voltages(run: Log) -> Log:
+    """Some loggers write one voltage on both sides of a step. It belongs to neither."""
+    leaps = np.abs(np.diff(run.current_a)) > np.ptp(run.current_a) / 4
+    voltage_v = run.voltage_v.copy()
+    repeats = np.flatnonzero(leaps & (np.diff(run.voltage_v) == 0))
+    for offset in (0, 1, 2, 3):
+        near = np.minimum(repeats + offset, len(run) - 1)
+        voltage_v[near[run.voltage_v[near] == run.voltage_v[repeats]]] = np.nan
+    return replace(run, voltage_v=voltage_v) if np.isfinite(voltage_v).sum() > 1 else run
 
 
 def _at_most(rows: np.ndarray, share: float, block: int = 100) -> np.ndarray:
@@ -126,24 +139,21 @@ def _telling_rows(run: Log, span_ah: float) -> tuple[np.ndarray, FloatArray]:
     keep[:-1] |= (stepped | gaps(run))[1:]
     keep[[0, -1]] = True
     measured = np.flatnonzero(np.isfinite(run.voltage_v))
-    nearest = np.searchsorted(measured, np.flatnonzero(keep)).clip(max=len(measured) - 1)
-    keep[measured[nearest]] = True
+    following = np.searchsorted(measured, np.flatnonzero(keep & np.isnan(run.voltage_v)))
+    keep[measured.take(np.r_[following - 1, following], mode="clip")] = True
     return np.flatnonzero(keep), np.where(np.cumsum(stepped) > 0, since_s, np.nan)
 
 
 def _rows(number: int, run: Log, kept: np.ndarray, since_s: FloatArray) -> Rows:
     step_s = steps_s(run.time_s[kept])
-    flowed = np.diff(np.cumsum(run.current_a * steps_s(run.time_s))[kept], prepend=0)
-    # Some loggers repeat the old voltage beside the new current.
-    leap = np.abs(np.diff(run.current_a, prepend=run.current_a[0])) > np.ptp(run.current_a) / 4
-    stale = leap & (np.diff(run.voltage_v, prepend=np.nan) == 0)
+    flowed = np.diff(np.cumsum(held_current_a(run) * steps_s(run.time_s))[kept], prepend=0)
     unknown = np.full(len(run), np.nan)
     return Rows(
         run=np.full(len(kept), number),
         step_s=step_s,
         current_a=run.current_a[kept],
         mean_current_a=flowed / np.where(step_s > 0, step_s, 1),
-        voltage_v=np.where(stale, np.nan, run.voltage_v)[kept],
+        voltage_v=run.voltage_v[kept],
         temperature_c=(unknown if run.temperature_c is None else run.temperature_c)[kept],
         charge_ah=discharged_ah(run)[kept],
         since_step_s=since_s[kept],
@@ -159,8 +169,8 @@ def step_response(rows: Rows) -> tuple[float, float] | None:
     if not large.any():
         return None
     ohm = -np.diff(rows.voltage_v[measured])[large] / change_a[large]
-    delay_s = np.diff(np.cumsum(rows.step_s)[measured])[large]
-    return float(np.median(ohm)), float(np.median(delay_s))
+    delay_s = np.fmin(np.diff(np.cumsum(rows.step_s)[measured]), rows.since_step_s[after])[large]
+    return float(np.median(ohm)), float(np.quantile(delay_s, 0.25))
 
 
 def aligned(rows: Rows, resistance_ohm: float) -> Rows:

@@ -16,22 +16,26 @@ from eisdiag.logs.identification_rows import Rows, rough_curve
 from eisdiag.logs.model import between
 from eisdiag.logs.recursion import linear_recursion
 
-REST_KNOTS = np.r_[0, 0.004, 0.012, np.linspace(0.025, 0.9, 36), np.linspace(0.9125, 1, 8)]
+REST_KNOTS = np.r_[
+    0, 0.004, 0.012, np.linspace(0.025, 0.9, 36), np.linspace(0.9125, 1, 8), 1.03, 1.1
+]
 MAP_KNOTS = np.r_[0, 0.05, np.linspace(0.1, 0.8, 8), 0.85, 0.9, 0.95, 1]
 _HEAT_KNOTS = np.array([0.0, 0.5, 1.0])
 _FULL_DEPTH = 0.02  # a run that starts above it is not moved
-_MOST_MOVED_RUNS = 40
+_MOST_MOVED_RUNS = 25
+_START_SPREAD, _CAPACITY_SPREAD = 0.05, 0.01
 _NOISE_OF_VOLTAGE = 1e-3  # what a circuit misses at rest,
 _NOISE_OF_DROP = 0.1  # and under load
 _INDEPENDENT_ROWS = 1000  # errors of neighbouring rows are alike, so more rows tell no more
-_MOST_ITERATIONS = 40
+_MOST_ITERATIONS = 60
+_LONGEST_STRIDE = 1.0  # a longer one can switch a pair off for good
 
 
 class Unknowns(NamedTuple):
     rest_v: FloatArray
     log_ohm: FloatArray  # [element, term of `map_terms`], relative to the step resistance
     tau: FloatArray  # [pair], squashed into the range of time constants
-    shift: FloatArray  # of each moved run's depth
+    shift: FloatArray  # one for each column of `Problem.moved`
 
 
 def hats(knots: FloatArray, values: FloatArray) -> FloatArray:
@@ -69,12 +73,19 @@ class Problem:
 
     @cached_property
     def moved(self) -> FloatArray:
-        """A column of ones for each run whose place on the charge axis is an unknown."""
+        """How each row's depth follows each shift: runs differ in their start and in capacity."""
         starts = np.flatnonzero(self.rows.first)
         tops = np.minimum.reduceat(self.depth, starts)
-        longest = np.argsort(tops - np.maximum.reduceat(self.depth, starts))
-        runs = longest[tops[longest] > _FULL_DEPTH][:_MOST_MOVED_RUNS]
-        return np.asarray(self.rows.run[:, None] == runs, dtype=float)
+        spans = np.maximum.reduceat(self.depth, starts) - tops
+        runs = np.argsort(-spans)[:_MOST_MOVED_RUNS]
+        member = self.rows.run[:, None] == runs
+        slid = member[:, tops[runs] > _FULL_DEPTH]
+        long = (spans[runs] > 0.5) & (runs != self.rows.run[np.argmax(self.depth)])
+        stretched = (member * (self.depth[:, None] - tops[runs]))[:, long]
+        return np.hstack([_START_SPREAD * slid, _CAPACITY_SPREAD * stretched])
+
+    def depth_after(self, unknowns: Unknowns) -> FloatArray:
+        return np.asarray(self.depth + self.moved @ unknowns.shift)
 
     @cached_property
     def guess(self) -> Unknowns:
@@ -92,6 +103,10 @@ class Problem:
             *(x[a:b].reshape(it.shape) for (a, b), it in zip(ends, self.guess, strict=True))
         )
 
+    def stride(self, change: FloatArray) -> float:
+        parts = self.unpack(change)
+        return float(max(np.abs(parts.log_ohm).max(), 3 * np.abs(parts.tau).max(), 1e-9))
+
     def tau_s(self, unknowns: Unknowns) -> FloatArray:
         low, high = np.log(self.tau_range_s)
         return np.asarray(np.exp(low + (high - low) * (1 + np.tanh(unknowns.tau)) / 2))
@@ -99,7 +114,7 @@ class Problem:
     def predict(self, x: FloatArray, slopes: bool = False) -> tuple[FloatArray, FloatArray]:
         """The voltage of each row and, if asked for, its derivative by each unknown."""
         unknowns, rows = self.unpack(x), self.rows
-        depth = self.depth + self.moved @ unknowns.shift
+        depth = self.depth_after(unknowns)
         terms = map_terms(depth, self.cold)
         ohm = self.step_ohm * np.exp(np.clip(terms @ unknowns.log_ohm.T, -30, 30))
         drop_v = ohm[:, 0] * rows.current_a
@@ -130,10 +145,10 @@ class Problem:
         swing_v = max(float(np.ptp(rest_v)), _NOISE_OF_VOLTAGE * float(rest_v.mean()))
         bends = np.diff(np.diff(np.eye(len(rest_v)), axis=0) / np.diff(REST_KNOTS)[:, None], axis=0)
         # A rest voltage may turn sharply next to full and to empty.
-        allowed = 0.3 + 10 * (2 * REST_KNOTS[1:-1, None] - 1) ** 20
+        allowed = 0.3 + 10 * np.minimum(2 * REST_KNOTS[1:-1, None] - 1, 1) ** 20
         rest = bends / (allowed * swing_v)
         maps = block_diag(*[_map_penalty(self.cold is not None)] * len(log_ohm))
-        matrix = block_diag(rest, maps, np.eye(len(tau)), np.eye(len(shift)) / 0.05)
+        matrix = block_diag(rest, maps, np.eye(len(tau)), np.eye(len(shift)))
         return matrix, matrix @ _packed(self.guess._replace(rest_v=0 * rest_v))
 
     @cached_property
@@ -189,12 +204,13 @@ def _descend(problem: Problem, x: FloatArray, trust: float) -> tuple[FloatArray,
         while damping < 1e6 and cost == before:
             damped = curvature + damping * np.diag(np.diag(curvature))
             trial = x - np.linalg.lstsq(damped, gradient, rcond=1e-15)[0]
+            trial = x + (trial - x) * min(1, _LONGEST_STRIDE / problem.stride(trial - x))
             trial_cost, trial_misses = judge(trial)
             if trial_cost < cost:
                 x, cost, misses, damping = trial, trial_cost, trial_misses, damping / 8
             else:
                 damping = max(4 * damping, 1e-7)
-        if before - cost < 5e-4 * cost:
+        if before - cost < 2e-4 * cost:
             break
     scatter = float(np.sqrt(np.mean(misses[known] ** 2)))
     return x, np.linalg.pinv(curvature, rcond=1e-15, hermitian=True), scatter
