@@ -2,7 +2,7 @@
 
 import typer
 
-from eisdiag_cli import log_crank, log_learning, log_tracking
+from eisdiag_cli import log_capacity, log_crank, log_learning, log_tracking
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -12,3 +12,4 @@ app = typer.Typer(
 app.command()(log_crank.crank)
 app.command()(log_tracking.track)
 app.command()(log_learning.learn)
+app.command()(log_capacity.capacity)
