@@ -210,10 +210,7 @@ def _print(results: list[dict[str, Any]]) -> None:
     print_table([how[0] for how in columns.values()], rows)
     for volts, source in dict.fromkeys((it["floor_v"], it["floor_source"]) for it in results):
         if volts:
-            message = _(
-                "The floor is {volts:g} V ({source}). The margin holds for this load and "
-                "temperature; a colder start has less."
-            )
+            message = _("The floor is {volts:g} V ({source}). A colder start has less margin.")
             print(message.format(volts=volts, source=source))
     if results[0]["simulated"]:
         print(_("This log is simulated."))

@@ -116,7 +116,7 @@ def _measured(log: Log, rows: slice, began_s: float, last_ended_s: float | None)
         duration_s=float(after_s[-1]),
         lowest_voltage_v=float(log.voltage_v[around].min()),
         peak_current_a=float(load.current_a.max()),
-        first_step_s=float(np.diff(log.time_s[early]).max(initial=0)),
+        first_step_s=float(np.diff(log.time_s[early]).max()) if rows.start else np.inf,
         sustained_current_a=float(current_a),
         sustained_voltage_v=float(np.median(load.voltage_v[late])),
         sustained_after_s=float(np.median(after_s[late])),

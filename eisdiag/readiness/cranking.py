@@ -14,7 +14,7 @@ from eisdiag.readiness.battery_type import (
     along,
 )
 from eisdiag.readiness.findings import Finding, Verdict
-from eisdiag.readiness.load_tests import Method, adjustment
+from eisdiag.readiness.load_tests import Comparison, Method, adjustment
 from eisdiag.readiness.resistance import Resistance, real_part_ohm
 from eisdiag.readiness.situation import Situation
 from eisdiag.readiness.vehicle import Vehicle
@@ -82,7 +82,7 @@ def estimate_cranking(
     )
     if not currents_a:
         return None
-    alike = [each for each in situation.load_tests if each.simulated == spectrum.simulated]
+    alike = [each for each in _tests_like(spectrum, situation) if each.plausible]
     tests = {method: [it for it in alike if it.method == method] for method in currents_a}
     by = {
         method: adjustment(
@@ -100,6 +100,22 @@ def estimate_cranking(
     numbers, ids = tuple(it.number for it in used), {it.battery_id for it in used}
     calibrated = Calibrated(numbers, len(ids), factor) if used else None
     return Cranking(currents_a[method] * factor, band_a, method, start, calibrated)
+
+
+def _tests_like(spectrum: Spectrum, situation: Situation) -> list[Comparison]:
+    return [each for each in situation.load_tests if each.simulated == spectrum.simulated]
+
+
+def judge_own_load_tests(spectrum: Spectrum, situation: Situation) -> list[Finding]:
+    """A test too weak to speak for the type may still be the truth about its own battery."""
+    own = [it for it in _tests_like(spectrum, situation) if it.battery_id == spectrum.battery_id]
+    weakest = min(own, key=lambda each: each.factor, default=None)
+    if weakest is None or weakest.plausible or weakest.factor > 1:
+        return []
+    reason = _("In load test {number} it gave only {percent:.0f} % of the estimated current.")
+    reason = reason.format(number=weakest.number, percent=100 * weakest.factor)
+    advice = _("Do not rely on it. Repeat the load test, and void the old one if it was wrong.")
+    return [Finding("load-test-weak", Verdict.NOT_ASSESSABLE, reason, advice)]
 
 
 def currents_by_method(

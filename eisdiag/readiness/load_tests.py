@@ -39,6 +39,10 @@ class Comparison:
     of_string: bool = False
     simulated: bool = False
 
+    @property
+    def plausible(self) -> bool:
+        return PLAUSIBLE_FACTORS[0] <= self.factor <= PLAUSIBLE_FACTORS[1]
+
     def doubt_at(self, current_a: float, seconds: float, temperature_c: float) -> float:
         """What carrying it over to another start may cost."""
         return (

@@ -10,7 +10,12 @@ from eisdiag.language import _
 from eisdiag.readiness.battery_type import BatteryType
 from eisdiag.readiness.capacity import judge_capacity
 from eisdiag.readiness.charge import Charge, estimate_charge, judge_charge, standby_days
-from eisdiag.readiness.cranking import Cranking, estimate_cranking, judge_cranking
+from eisdiag.readiness.cranking import (
+    Cranking,
+    estimate_cranking,
+    judge_cranking,
+    judge_own_load_tests,
+)
 from eisdiag.readiness.findings import Finding, Verdict
 from eisdiag.readiness.obstacles import find_obstacles
 from eisdiag.readiness.resistance import (
@@ -181,6 +186,7 @@ def _with_physics(
     cranking = estimate_cranking(
         spectrum, kind, situation, resistance, charge.percent, temperature_c
     )
+    findings += judge_own_load_tests(spectrum, situation)
     if situation.vehicle or kind.cca_a:
         findings.append(judge_cranking(cranking, situation.vehicle))
     return replace(diagnosis, findings=tuple(findings), resistance=resistance, cranking=cranking)

@@ -12,7 +12,7 @@ from eisdiag.home import home_folder
 from eisdiag.language import _
 from eisdiag.readiness import BatteryType, Diagnosis, load_battery_type
 from eisdiag.readiness.cranking import Start, currents_by_method
-from eisdiag.readiness.load_tests import PLAUSIBLE_FACTORS, Comparison
+from eisdiag.readiness.load_tests import Comparison
 from eisdiag.readiness.resistance import compare_resistance
 from eisdiag.records.database import fold
 from eisdiag.records.encoding import to_seconds
@@ -33,18 +33,19 @@ class Pairing:
     test: LoadTest
     measurement: int | None = None  # the number of the spectrum
     comparisons: tuple[Comparison, ...] = ()
+    implausible: tuple[Comparison, ...] = ()  # they can only speak against their own battery
     refusal: str | None = None  # why it calibrates nothing
 
 
 def comparisons_for(records: Records, kind: BatteryType | None) -> tuple[Comparison, ...]:
-    """For `Situation.load_tests`: all that calibrates this type."""
+    """For `Situation.load_tests`: what the tests of this type's batteries show."""
     if kind is None:
         return ()
     tests = records.load_tests()
     ids = {each.battery_id for each in tests}
     of_type = {each for each in ids if _same_type(_type_of(records, each), kind)}
     pairings = [_pair(records, test, kind) for test in tests if test.battery_id in of_type]
-    return tuple(comparison for each in pairings for comparison in each.comparisons)
+    return tuple(it for each in pairings for it in (*each.comparisons, *each.implausible))
 
 
 def stored_comparisons(
@@ -136,6 +137,8 @@ def _compared(test: LoadTest, diagnosis: Diagnosis, kind: BatteryType) -> Pairin
     if (measured_c := spectrum.temperature_c) is not None:
         # A floor as far below rest as the test sagged: the estimate should be its current.
         floor_v = kind.rest_voltage_at(soc_percent, warmth_c) - test.sag_v
+        # A lamp that was on has lowered the logged rest voltage, and so hides part of the sag.
+        floor_v = min(floor_v, test.voltage_v / test.blocks_in_series)
         start = Start(floor_v, test.seconds, warmth_c)
         resistance = compare_resistance(spectrum, kind, 1, soc_percent, measured_c)
         currents_a = currents_by_method(
@@ -159,19 +162,14 @@ def _compared(test: LoadTest, diagnosis: Diagnosis, kind: BatteryType) -> Pairin
     if not comparisons:
         message = _("The spectrum gives no cranking estimate. Give the CCA, or run a full test.")
         return Pairing(test, refusal=message)
-    if refusal := _implausible(comparisons):
-        return Pairing(test, refusal=refusal)
-    return Pairing(test, comparisons=comparisons)
-
-
-def _implausible(comparisons: tuple[Comparison, ...]) -> str | None:
-    least, most = PLAUSIBLE_FACTORS
-    for each in comparisons:
-        if not least <= each.factor <= most:
-            message = _(
-                "It gave {factor:.2f} times the estimated current, which is implausible. Check "
-                "the units, the current clamp, the battery's id and any block in parallel."
-            ).format(factor=each.factor)
-            warning = _("If the log is right, do not rely on this battery, whatever its verdict.")
-            return f"{message} {warning}" if each.factor < least else message
-    return None
+    if not (odd := [each for each in comparisons if not each.plausible]):
+        return Pairing(test, comparisons=comparisons)
+    message = _(
+        "It gave {factor:.2f} times the estimated current, which is implausible. Check "
+        "the units, the current clamp, the battery's id and any block in parallel."
+    ).format(factor=odd[0].factor)
+    if odd[0].factor < 1:
+        message += " " + _(
+            "If the log is right, do not rely on this battery, whatever its verdict."
+        )
+    return Pairing(test, implausible=tuple(odd), refusal=message)
