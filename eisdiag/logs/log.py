@@ -2,11 +2,22 @@
 
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from eisdiag.arrays import BoolArray, FloatArray
+from eisdiag.arrays import BoolArray, FloatArray, IntArray
+
+if TYPE_CHECKING:
+    from eisdiag.formats.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The table that a log was read from, kept so that it can be written again."""
+
+    grid: "Grid"
+    stand_ins: IntArray  # for each of its rows: itself, or the row that it repeats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -22,6 +33,9 @@ class Log:
     simulated: bool = False
     source: str = ""
     notes: tuple[str, ...] = ()  # what the reader found out, assumed or left out
+    sign_assumed: bool = False  # neither the voltage nor the user told which way is discharge
+    rows: IntArray | None = None  # each row's place in `origin`
+    origin: Origin | None = None
 
     def __len__(self) -> int:
         return len(self.time_s)
