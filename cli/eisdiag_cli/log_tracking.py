@@ -65,8 +65,7 @@ def track(
 
     _check_numbers(horizon or [], floor, soc)
     check_outputs([path, model], output, plot)
-    loaded = load_model(model)
-    circuit: CircuitModel = getattr(loaded, "circuit", loaded)
+    circuit = load_model(model)
     is_lead = chemistry is Chemistry.LEAD_ACID if chemistry else tracking.looks_lead_acid(circuit)
     floor_v, floor_from, cranking_s = _floor(circuit, floor, vehicle)
     floor_v = floor_v or tracking.usual_floor_v(circuit, is_lead)
@@ -76,16 +75,16 @@ def track(
         circuit,
         log,
         floor_v=floor_v,
-        horizons_s=[10.0, *cranking_s, *(horizon or ())],
+        horizons_s=[*cranking_s, *(horizon or ())],
         start_d=None if soc is None else 1 - soc / 100,
         observer=Observer(lead_acid=is_lead),
     )
     result = summary(circuit, log, tracked) | {"floor_from": floor_from, "lead_acid": is_lead}
     result["notes"] = _notes(circuit, log, result)
     if output:
-        write_with_columns(log, columns(tracked, result["simulated"]), output)
+        write_with_columns(log, columns(circuit, tracked, result["simulated"]), output)
     if plot:
-        _plot(plot, path.name, log, tracked, result["simulated"])
+        _plot(plot, path.name, circuit, log, tracked, result["simulated"])
     for note in result["notes"]:
         tell(note)
     if as_json:
@@ -208,18 +207,21 @@ def _show(name: str, result: dict[str, Any]) -> None:
     )
 
 
-def _plot(path: Path, title: str, log: "Log", tracked: "Track", simulated: bool) -> None:
+def _plot(
+    path: Path, title: str, model: "CircuitModel", log: "Log", tracked: "Track", simulated: bool
+) -> None:
     from eisdiag.logs.tracking_results import marked_spans_s
     from eisdiag.reports.log_plot import Panel, plot_log
 
     time_s, spans = log.time_s, marked_spans_s(log, tracked)
     voltages = {_("measured"): log.voltage_v, _("model"): tracked.voltage_v}
     limits = {_horizon_name(horizon): it for horizon, it in tracked.max_current_a.items()}
+    fitted_a = {_("extrapolated above"): model.current_range_a[1]} if model.current_range_a else {}
     panels = [
         Panel(_("Current (A)"), time_s, {"": log.current_a}),
         Panel(_("Voltage (V)"), time_s, voltages, {_("floor"): tracked.floor_v}),
         Panel(_("State of charge (%)"), time_s, {"": 100 * (1 - tracked.d)}, spans=spans),
-        Panel(_("Largest current (A)"), time_s, limits, spans=spans),
+        Panel(_("Largest current (A)"), time_s, limits, fitted_a, spans),
     ]
     if spans:
         title = _("{title} (grey: not to be relied on)").format(title=title)

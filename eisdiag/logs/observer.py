@@ -17,6 +17,7 @@ from eisdiag.logs.charge import discharged_ah, gaps
 from eisdiag.logs.log import Log
 from eisdiag.logs.model import CircuitModel
 from eisdiag.logs.recursion import linear_recursion, steps_s
+from eisdiag.logs.simulation import starting_depth
 
 UNKNOWN = 0.3  # the spread of a depth that could be anything
 FULL = 0.04  # and of one that was counted past full
@@ -26,6 +27,7 @@ LEAD_DRIFT_PER_ROOT_CHARGE = 0.1  # an unknown part of a charge goes into gas
 REST_ERROR_SHARE = 0.002  # of the rest voltage
 DROP_ERROR_SHARE = 0.25  # of the drop that the recent load would settle at
 ERROR_MEMORY_S = 300.0  # a model's errors persist: more rows within this time tell nothing new
+LEAD_ERROR_MEMORY_S = 3600.0  # acid diffuses slowly
 
 CHARGING_C_RATE = 0.002
 SURFACE_CHARGE_S = 8 * 3600.0
@@ -43,6 +45,10 @@ class Observer:
     counts_charge: bool = True
     block_s: float | None = None  # 0 corrects at every row
 
+    @property
+    def memory_s(self) -> float:
+        return LEAD_ERROR_MEMORY_S if self.lead_acid else ERROR_MEMORY_S
+
 
 @dataclass(frozen=True, eq=False)
 class Observation:
@@ -54,8 +60,10 @@ class Observation:
     held_a: FloatArray  # the current since the row before; across a gap, its mean
 
 
-def observe(model: CircuitModel, log: Log, start_d: float, observer: Observer) -> Observation:
-    """`start_d` is a first guess. No row's depth depends on a later voltage."""
+def observe(
+    model: CircuitModel, log: Log, start_d: float | None, observer: Observer
+) -> Observation:
+    """`start_d` is a guess for the first row; without it, the first voltage gives one."""
     step_s, after_gap = steps_s(log.time_s), gaps(log)
     counted = discharged_ah(log) / model.capacity_ah
     step_d = np.diff(counted, prepend=0.0)
@@ -76,7 +84,12 @@ def observe(model: CircuitModel, log: Log, start_d: float, observer: Observer) -
     # The first row, and one after a gap, stands for no more time than the row after it.
     weight_s = np.where(after_gap | (np.arange(len(log)) == 0), np.roll(step_s, -1), step_s)
     weight_s[np.isnan(log.voltage_v) | after_charge] = 0
-    blocks = _summarise(model, log, ends, weight_s, held_a, counted, drift)
+    if start_d is None:
+        first = int(np.isfinite(log.voltage_v).argmax())
+        start_d = starting_depth(model, log.select(slice(first, first + 1)))
+    else:
+        weight_s[0] = 0
+    blocks = _summarise(model, log, ends, weight_s, held_a, counted, drift, observer.memory_s)
     end_d, variance = _correct(model, blocks, start_d, observer)
 
     latest = np.repeat(np.arange(len(ends)), np.diff(ends, append=len(log)))
@@ -134,6 +147,7 @@ def _summarise(
     held_a: FloatArray,
     counted: FloatArray,
     drift: FloatArray,
+    memory_s: float,
 ) -> _Blocks:
     starts, step_s = np.r_[0, ends[:-1] + 1], steps_s(log.time_s)
     heard_s = np.add.reduceat(weight_s, starts)
@@ -149,7 +163,7 @@ def _summarise(
     temperature_c = np.full(len(ends), np.nan)
     if log.temperature_c is not None:
         temperature_c = log.temperature_c[ends]
-    recent_a = np.maximum(smoothed(np.abs(held_a), ERROR_MEMORY_S), np.abs(log.current_a))
+    recent_a = np.maximum(smoothed(np.abs(held_a), memory_s), np.abs(log.current_a))
     currents_a = [log.current_a, *(smoothed(held_a, tau_s) for tau_s in model.taus_s)]
     block_s = np.add.reduceat(step_s, starts)
     return _Blocks(
@@ -186,7 +200,7 @@ def _correct(
     half_degrees_c = np.round(2 * np.clip(blocks.temperature_c, *model.temperatures_c[[0, -1]])) / 2
     columns = (blocks.counted, blocks.lag, blocks.drift, blocks.heard_s, blocks.voltage_v)
     rows = np.column_stack([*columns, half_degrees_c, blocks.load_a]).tolist()
-    variance, found = UNKNOWN**2, []
+    variance, memory_s, found = UNKNOWN**2, observer.memory_s, []
     met_ohm = resistances_ohm(half_degrees_c[0])[round(d * GRID)]
     for row, currents_a, left in zip(
         rows, blocks.currents_a.tolist(), blocks.left.tolist(), strict=True
@@ -204,7 +218,7 @@ def _correct(
             told_d = _depth_at(rising_v, voltage_v + sum(map(mul, met_ohm, currents_a)))
             slope_v = slopes_v[round(told_d * GRID)]
             error_v = math.hypot(rest_error_v, DROP_ERROR_SHARE * sum(ohm) * load_a)
-            trust = variance * (slope_v / error_v) ** 2 * min(heard_s / ERROR_MEMORY_S, 1)
+            trust = variance * (slope_v / error_v) ** 2 * min(heard_s / memory_s, 1)
             variance /= 1 + trust
             if observer.gain_per_volt_second is not None:
                 trust = observer.gain_per_volt_second * slope_v * heard_s

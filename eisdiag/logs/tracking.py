@@ -1,24 +1,22 @@
 """Charge and power at every row of a log, each marked with how far it can be believed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eisdiag.arrays import BoolArray, FloatArray
+from eisdiag.errors import InputError
+from eisdiag.logs.chemistry import chemistry_of
 from eisdiag.logs.log import Log
 from eisdiag.logs.model import CircuitModel
 from eisdiag.logs.observer import Observation, Observer, observe
 from eisdiag.logs.power import CONTINUOUS, CircuitState, safe_current_a
 from eisdiag.logs.recursion import pair_voltages_v
-from eisdiag.logs.simulation import starting_depth
 
-LEAD_CELLS = (1, 2, 3, 4, 6, 12, 18, 24)
-LEAD_CELL_V = (1.93, 2.14)  # at rest, half charged
-LEAD_SWING = 0.1  # the most that it falls from 90 % to 30 %, as a share
-LEAD_CUT_OFF_V = 1.75
+PULSE_S = 10.0
 CONFIRMED_SPREAD = 0.05
 MISMATCH_SHARE = 0.05  # of the rest voltage
 DEPTH_MARGIN = 0.02
@@ -61,16 +59,13 @@ def track(
     log: Log,
     *,
     floor_v: float,
-    horizons_s: Sequence[float] = (10.0,),
+    horizons_s: Sequence[float] = (),
     start_d: float | None = None,
     observer: Observer | None = None,
 ) -> Track:
-    """Without `start_d`, the first measured voltage gives the first guess."""
-    if start_d is None:
-        first = int(np.isfinite(log.voltage_v).argmax())
-        start_d = starting_depth(model, log.select(slice(first, first + 1)))
+    """`horizons_s` come besides 10 s and continuous. `start_d` is a guess for the first row."""
     seen = observe(model, log, start_d, observer or Observer(lead_acid=looks_lead_acid(model)))
-    horizons = sorted({*horizons_s, CONTINUOUS})
+    horizons = sorted({PULSE_S, *horizons_s, CONTINUOUS})
     voltage_v, limits_a = np.empty(len(log)), np.empty((len(horizons), len(log)))
     pair_v = np.zeros(model.pairs)
     for start in range(0, len(log), CHUNK_ROWS):
@@ -80,6 +75,9 @@ def track(
         pair_v = state.pair_v[:, -1]
         drop_v = state.series_ohm * log.current_a[rows] + state.pair_v.sum(axis=0)
         voltage_v[rows] = state.rest_v - drop_v
+        # Lead-acid's circuit is not valid for a charge, so no load is promised on its strength.
+        least_v = np.where(seen.after_charge[rows], 0, -np.inf)
+        state = replace(state, pair_v=np.maximum(state.pair_v, least_v))
         limits_a[:, rows] = _limits_a(model, state, seen.d[rows], floor_v, horizons)
     return Track(
         d=seen.d,
@@ -93,16 +91,21 @@ def track(
 
 def looks_lead_acid(model: CircuitModel) -> bool:
     """Whether the rest voltage is that of a usual number of lead cells."""
-    high_v, middle_v, low_v = model.rest_voltage_v([0.1, 0.5, 0.7])
-    fits = any(LEAD_CELL_V[0] <= middle_v / cells <= LEAD_CELL_V[1] for cells in LEAD_CELLS)
-    return fits and bool(high_v - low_v < LEAD_SWING * middle_v)
+    return _lead_cutoff_v(model) is not None
 
 
 def usual_floor_v(model: CircuitModel, lead_acid: bool) -> float:
     """The cut-off of a capacity test for lead-acid; else the empty battery's rest voltage."""
-    middle_v, empty_v = model.rest_voltage_v([0.5, 1.0]).tolist()
-    cells = max(round(2 * middle_v / sum(LEAD_CELL_V)), 1)
-    return float(min(cells * LEAD_CUT_OFF_V, empty_v) if lead_acid else empty_v)
+    empty_v = float(model.rest_voltage_v(1.0))
+    return (_lead_cutoff_v(model) if lead_acid else None) or empty_v
+
+
+def _lead_cutoff_v(model: CircuitModel) -> float | None:
+    try:
+        chemistry = chemistry_of(model.rest_voltage_v(np.linspace(0, 1, 101)))
+    except InputError:  # no usual battery
+        return None
+    return chemistry.cutoff_v if chemistry.lead_acid else None
 
 
 def _circuit_state(
@@ -136,7 +139,7 @@ def _limits_a(
             decline = sunk_v / np.maximum(current_a * horizon_s, 1e-12)
             current_a = np.minimum(current_a, safe_current_a(state, floor_v, horizon_s, decline))
         limits_a.append(current_a)
-    limits_a[-1] = np.where(d < 1, limits_a[-1], 0)
+    limits_a[-1] = np.minimum(limits_a[-1], limits_a[horizons_s.index(PULSE_S)])
     return limits_a
 
 

@@ -6,7 +6,7 @@ import pytest
 from eisdiag.logs.model import CircuitModel
 from eisdiag.logs.storage import save_model
 
-TRACK = ("log", "track", "log.csv", "--model", "battery.model", "--discharge", "positive")
+TRACK = ("log", "track", "log.csv", "--model", "battery.model", "--soc", "80")
 
 
 def save(rest_voltage_v=12.6):
@@ -25,7 +25,7 @@ def _rested_battery(eisdiag):
 
 
 def test_gives_charge_and_power_in_every_row(eisdiag):
-    flags = ("--floor", 7.5, "--soc", 80, "--horizon", 0.1, "--output", "out.csv")
+    flags = ("--floor", 7.5, "--horizon", 0.1, "--output", "out.csv")
     (result,) = eisdiag(*TRACK, *flags, "--plot", "out.png", "--json").results
     assert [limit["horizon_s"] for limit in result["power"]] == [0.1, 10, None]
     assert [it["current_a"] for it in result["power"]] == pytest.approx([958.315, 736.25, 680])

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from eisdiag.logs import tracking
+from eisdiag.logs.identification import fit_model
 from eisdiag.logs.log import Log
 from eisdiag.logs.model import CircuitModel
 from eisdiag.logs.observer import Observer, observe
 from eisdiag.logs.power import CONTINUOUS
+from eisdiag.logs.reading import read_log
 from eisdiag.logs.simulation import simulate
 from eisdiag.logs.tracking import Status, looks_lead_acid, track
 
@@ -75,10 +77,10 @@ def test_a_row_owes_nothing_to_later_voltages():
 
 
 def test_finds_what_was_drawn_in_a_gap():
-    (before, _), (after, _) = logged(np.arange(3600), 0, 0.1), logged(np.arange(1800), 0, 0.6)
+    (before, _), (after, _) = logged(np.arange(3600), 0, 0.1), logged(2 * np.arange(3600), 0, 0.6)
     log = Log(
         time_s=np.r_[before.time_s, after.time_s + 1e6],
-        current_a=np.zeros(5400),
+        current_a=np.zeros(7200),
         voltage_v=np.r_[before.voltage_v, after.voltage_v],
     )
     tracked = track(MODEL, log, floor_v=7.5)
@@ -137,14 +139,30 @@ def test_chunks_leave_no_seams(monkeypatch):
     ],
 )
 def test_marks_what_the_model_does_not_cover(ranges, offset_v, status):
-    log, _true_d = logged(np.arange(1800), 3)
+    log, _true_d = logged(4 * np.arange(1800), 3)
     log = replace(log, temperature_c=np.full(1800, -10.0), voltage_v=log.voltage_v + offset_v)
     assert track(replace(MODEL, **ranges), log, floor_v=7.5).status[-1] == status
 
 
 @pytest.mark.parametrize(
     ("volts", "is_lead"),
-    [((12.9, 11.6), True), ((25.4, 23.4), True), ((4.2, 3.3), False), ((13.4, 12.9), False)],
+    [((12.9, 11.6), True), ((25.4, 23.4), True), ((4.2, 3.3), False), ((8.4, 7.0), False)],
 )
 def test_tells_lead_acid_by_its_rest_voltage(volts, is_lead):
     assert looks_lead_acid(replace(MODEL, rest_voltages_v=np.array(volts))) == is_lead
+
+
+def test_a_nearly_empty_battery_offers_no_more_for_ever_than_for_ten_seconds():
+    limits_a = track(MODEL, logged([0, 1], 0, 0.999)[0], floor_v=7.5).max_current_a
+    assert [limits_a[10][0], limits_a[CONTINUOUS][0]] == pytest.approx([0.06 * 360] * 2)
+
+
+def test_the_real_cell_is_found_from_thirty_points_off(public_data):
+    folder = public_data / "logs" / "panasonic-18650pf"
+    model = fit_model([read_log(folder / f"{it}_25C.csv") for it in ("ocv_c20", "hppc")])
+    for cycle in ("us06", "hwfet", "mixed_cycle1"):
+        log = read_log(folder / f"{cycle}_25C.csv")
+        d = track(model, log, floor_v=2.5, start_d=0.3).d
+        counted_d = np.cumsum(log.current_a * np.diff(log.time_s, prepend=0)) / 3600
+        assert d[0] == 0.3
+        assert np.abs(d - counted_d / model.capacity_ah)[log.time_s > 1800].max() < 0.03
