@@ -69,10 +69,7 @@ def capacity(
 
     if store != bool(battery) or (date and not store):
         raise typer.BadParameter(_("--store and --battery ID go together; --date needs both."))
-    if reference_capacity is not None and reference is None:
-        raise typer.BadParameter(_("--reference-capacity needs --reference."))
-    if not all(it is None or 0 < it < 1e6 for it in (nominal, reference_capacity)):
-        raise typer.BadParameter(_("A capacity must be a positive number of Ah."))
+    _check_capacities(nominal, reference_capacity, reference)
     read = partial(log_shared.read, discharge=discharge, units=unit, columns=column)
     with json_on_fault(as_json):
         log_shared.check_outputs([*paths, reference], plot=plot)
@@ -103,6 +100,15 @@ def capacity(
         _plot(plot, drawn)
     if failed:
         raise typer.Exit(1)
+
+
+def _check_capacities(
+    nominal: float | None, reference_capacity: float | None, reference: Path | None
+) -> None:
+    if reference_capacity is not None and reference is None:
+        raise typer.BadParameter(_("--reference-capacity needs --reference."))
+    if not all(it is None or 0 < it < 1e6 for it in (nominal, reference_capacity)):
+        raise typer.BadParameter(_("A capacity must be a positive number of Ah."))
 
 
 def _named(path: Path, work: Callable[[], Any]) -> Any:

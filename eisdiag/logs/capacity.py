@@ -21,6 +21,7 @@ from eisdiag.logs.phases import (
 )
 
 _PEAK = 1.5  # times the usual current: a dip under more than this is not yet the end
+_CLEAR_LOAD = 0.2  # of the usual current: noise at rest stays below this
 _LAST_SHARE = 0.03  # of the charge: here any current may end the discharge
 _REACHED = 1.005  # a tester may switch off between two rows
 _SHORTEST_S = 120.0
@@ -112,7 +113,9 @@ def _judged(rows: _Rows, chemistry: Chemistry, logged: bool, assume_full: bool) 
     log = rows.log
     usual_a = usual_current_a(log.current_a, rows.step_ah)
     loaded = log.current_a > REST_SHARE * usual_a
-    first = int(np.argmax(loaded))
+    clearly = int(np.argmax(log.current_a > _CLEAR_LOAD * usual_a))
+    first = runs(loaded[: clearly + 1])[-1][0]
+    loaded[:first] = False
     last, cutoff_v, reached = _end(rows, loaded, usual_a, chemistry)
     step_s = np.diff(log.time_s, prepend=log.time_s[0])
     resting = np.abs(log.current_a) <= REST_SHARE * usual_a
