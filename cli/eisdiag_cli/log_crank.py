@@ -191,7 +191,7 @@ def _warnings(load: "HeavyLoad", floor: Floor | None) -> list[str]:
     if load.rest_voltage_v is None:
         warnings.append(_("The resistance needs the battery at rest before the load."))
     elif load.resistance_ohm is None:
-        warnings.append(_("The voltage did not fall under load. Check --discharge."))
+        warnings.append(_("The voltage did not fall under load. Check the sign (--discharge)."))
     return warnings
 
 
@@ -226,7 +226,7 @@ def _plot(
     log = log.select((log.time_s >= first_s) & (log.time_s <= last_s))
     limits = {_("floor, {:g} V").format(it.voltage_v): it.voltage_v for it in floors if it}
     panels = [
-        Panel(_("Voltage (V)"), log.time_s, {_("measured"): log.voltage_v}, limits, spans),
-        Panel(_("Current (A)"), log.time_s, {_("measured"): log.current_a}, spans=spans),
+        Panel(_("Voltage (V)"), log.time_s, {_("logged"): log.voltage_v}, limits, spans),
+        Panel(_("Current (A)"), log.time_s, {_("logged"): log.current_a}, spans=spans),
     ]
     plot_log(target, path.name, panels, log.simulated)

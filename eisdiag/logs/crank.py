@@ -55,7 +55,7 @@ class HeavyLoad:
     def blocks_in_series(self) -> int | None:
         """1 for a 12 V system, 2 for 24 V, None for anything else."""
         if self.rest_voltage_v is not None:
-            ranges, voltage_v = {1: (9, 16), 2: (18, 32)}, self.rest_voltage_v
+            ranges, voltage_v = {1: (9.0, 16.0), 2: (18.0, 32.0)}, self.rest_voltage_v
         else:
             ranges, voltage_v = {1: (5, 13.5), 2: (13.5, 27)}, self.sustained_voltage_v
         return next((n for n, (low, high) in ranges.items() if low <= voltage_v < high), None)
@@ -141,5 +141,5 @@ def _rest_before(log: Log, first: int, load_a: float) -> tuple[float | None, flo
 
 
 def _first_known(values: FloatArray | None) -> float | None:
-    known = [] if values is None else values[np.isfinite(values)]
+    known = np.empty(0) if values is None else values[np.isfinite(values)]
     return float(known[0]) if len(known) else None

@@ -2,6 +2,7 @@
 
 import sqlite3
 from dataclasses import replace
+from typing import Any
 
 from eisdiag.errors import InputError
 from eisdiag.language import _
@@ -25,7 +26,8 @@ def add(db: Database, test: LoadTest) -> int:
             raise InputError(message.format(number=known.number, id=known.battery_id))
         return known.number or 0
     columns = vars(test) | {"battery_id": battery_id, "number": None}
-    return db.insert("load_tests", time_s=to_seconds(columns.pop("tested_at")), **columns)
+    del columns["tested_at"]
+    return db.insert("load_tests", time_s=to_seconds(test.tested_at), **columns)
 
 
 def listed(db: Database, battery_id: str | None) -> list[LoadTest]:
@@ -38,6 +40,6 @@ def listed(db: Database, battery_id: str | None) -> list[LoadTest]:
 
 
 def _load_test(row: sqlite3.Row) -> LoadTest:
-    columns = dict(row) | {"simulated": bool(row["simulated"])}
+    columns: dict[str, Any] = dict(row) | {"simulated": bool(row["simulated"])}
     del columns["voided"]
     return LoadTest(tested_at=local_time(columns.pop("time_s")), **columns)

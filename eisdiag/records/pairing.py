@@ -21,7 +21,10 @@ from eisdiag.records.values import LoadTest, Summary
 
 MOST_DAYS_APART = 14
 MOST_REST_DIFFERENCE_V = 0.2  # about a sixth of the charge
-LEAST_SAG_V = 0.5  # below it, surface charge and the logger's steps weigh too much
+# Under a light load, charge transfer makes a sound battery look weak. A deep sag counts anyway.
+LEAST_SHARE_OF_CCA = 0.25
+TYPICAL_CCA_PER_AH = 10
+DEEP_SAG_V = 2.5
 LEAST_SECONDS = 0.5
 LEAST_SAMPLES = 3
 LEAST_PAUSE_S = 120.0
@@ -78,7 +81,7 @@ def _same_type(one: BatteryType | None, other: BatteryType) -> bool:
 
 
 def _pair(records: Records, test: LoadTest, kind: BatteryType) -> Pairing:
-    if refusal := _unfit(test):
+    if refusal := _unfit(test, kind):
         return Pairing(test, refusal=refusal)
     pairings = []
     for summary in _nearest_first(records, test):
@@ -95,7 +98,7 @@ def _pair(records: Records, test: LoadTest, kind: BatteryType) -> Pairing:
     return pairings[0] if pairings else Pairing(test, refusal=message.format(days=MOST_DAYS_APART))
 
 
-def _unfit(test: LoadTest) -> str | None:
+def _unfit(test: LoadTest, kind: BatteryType) -> str | None:
     if test.parallel_strings > 1:
         return _("Blocks in parallel share the current unevenly. Test one alone (--parallel 1).")
     if test.temperature_c is None:
@@ -104,10 +107,11 @@ def _unfit(test: LoadTest) -> str | None:
         return _("The log does not show the battery at rest before it.")
     if test.seconds < LEAST_SECONDS or test.samples < LEAST_SAMPLES or test.ripple > MOST_RIPPLE:
         return _("The load was too short, too unsteady or too coarsely logged.")
-    if test.sag_v < LEAST_SAG_V:
-        return _("The load was too light: each block must sag by {volts:g} V.").format(
-            volts=LEAST_SAG_V
-        )
+    least_a = LEAST_SHARE_OF_CCA * (kind.cca_a or TYPICAL_CCA_PER_AH * kind.capacity_ah)
+    if test.current_a < least_a and test.sag_v < DEEP_SAG_V:
+        return _("The load was too light: it needs {amperes:.0f} A.").format(amperes=least_a)
+    if test.sag_v <= 0:
+        return _("The voltage did not fall under load. Check the sign (--discharge).")
     return None
 
 

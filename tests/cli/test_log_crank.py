@@ -111,6 +111,7 @@ def test_the_example_calibrates_until_it_is_voided(eisdiag):
     ("state", "logged", "flags", "why"),
     [
         ({}, {"gain": 2}, (), "implausible"),
+        ({"temperature_c": -18}, {"amperes": 70}, (), "too light"),
         ({}, {"simulated": False}, (), "never paired"),
         ({}, {"step_s": 4}, (), "coarsely"),
         ({}, {}, ("--parallel", 2), "parallel"),
