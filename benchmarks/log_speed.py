@@ -53,6 +53,7 @@ def write_log(path, rows, step_s):
 
 def command_s(folder):
     flags = ["--model", "battery.model", "--output", "out.csv", "--json"]
+    flags += ["--chemistry", "other"]  # or the frequent charging would spare it all corrections
     done = subprocess.run(
         [sys.executable, "-c", COMMAND, "log", "track", "log.csv", *flags],
         cwd=folder,

@@ -4,11 +4,7 @@ The count runs on every row. The correction runs on the means of short blocks of
 quiets noise and keeps the one loop that cannot be vectorised short.
 """
 
-import math
-from bisect import bisect_left
 from dataclasses import dataclass
-from functools import cache
-from operator import mul
 
 import numpy as np
 
@@ -16,26 +12,23 @@ from eisdiag.arrays import BoolArray, FloatArray, IntArray
 from eisdiag.logs.charge import discharged_ah, gaps
 from eisdiag.logs.log import Log
 from eisdiag.logs.model import CircuitModel
+from eisdiag.logs.observer_filter import Blocks, correct
 from eisdiag.logs.recursion import linear_recursion, steps_s
 from eisdiag.logs.simulation import starting_depth
 
-UNKNOWN = 0.3  # the spread of a depth that could be anything
-FULL = 0.04  # and of one that was counted past full
 COUNT_DRIFT_PER_ROOT_HOUR = 0.002
 COUNT_DRIFT_PER_ROOT_CYCLE = 0.02
 LEAD_DRIFT_PER_ROOT_CHARGE = 0.1  # an unknown part of a charge goes into gas
-REST_ERROR_SHARE = 0.002  # of the rest voltage
-DROP_ERROR_SHARE = 0.25  # of the drop that the recent load would settle at
 ERROR_MEMORY_S = 300.0  # a model's errors persist: more rows within this time tell nothing new
 LEAD_ERROR_MEMORY_S = 3600.0  # acid diffuses slowly
 
-CHARGING_C_RATE = 0.002
+CHARGING_C_RATE = 0.02
+TRICKLE_C_RATE, TRICKLE_S = 0.002, 60.0  # averaged, or sensor noise would pass for it
 SURFACE_CHARGE_S = 8 * 3600.0
 SURFACE_CHARGE_SHARE = 0.05  # a discharge of so much of the capacity removes it sooner
 
-BLOCK_ROWS = 10
+BLOCK_ROWS = 20
 BLOCK_RANGE_S = (10.0, 600.0)
-GRID = 1000  # steps of depth in the look-up tables
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +68,7 @@ def observe(
     drift += _unlogged(log, after_gap, model.capacity_ah) ** 2
     if observer.lead_acid:
         charging = np.minimum(log.current_a, held_a) < -CHARGING_C_RATE * model.capacity_ah
+        charging |= _smoothed(held_a, step_s, TRICKLE_S) < -TRICKLE_C_RATE * model.capacity_ah
         after_charge = _after_charge(log.time_s, charging, counted)
         drift += LEAD_DRIFT_PER_ROOT_CHARGE**2 * np.maximum(-step_d, 0)
     if not observer.counts_charge:
@@ -90,11 +84,18 @@ def observe(
     else:
         weight_s[0] = 0
     blocks = _summarise(model, log, ends, weight_s, held_a, counted, drift, observer.memory_s)
-    end_d, variance = _correct(model, blocks, start_d, observer)
+    end_d, variance = correct(
+        model, blocks, start_d, observer.memory_s, observer.gain_per_volt_second
+    )
 
     latest = np.repeat(np.arange(len(ends)), np.diff(ends, append=len(log)))
     d = np.clip((end_d - counted[ends])[latest] + counted, 0, 1)
     return Observation(d, np.sqrt(variance)[latest], after_charge, held_a)
+
+
+def _smoothed(values: FloatArray, step_s: FloatArray, tau_s: float) -> FloatArray:
+    left = np.exp(-step_s / tau_s)
+    return linear_recursion(left, (1 - left) * values)
 
 
 def _unlogged(log: Log, after_gap: BoolArray, capacity_ah: float) -> FloatArray:
@@ -124,21 +125,6 @@ def _block_ends(time_s: FloatArray, after_gap: BoolArray, block_s: float | None)
     return np.flatnonzero(is_end)
 
 
-@dataclass(frozen=True, eq=False)
-class _Blocks:
-    """Means are taken over the rows whose voltage counts."""
-
-    counted: FloatArray  # the change in depth over the block
-    lag: FloatArray  # the change in depth from the block's mean to its end
-    drift: FloatArray  # the variance that the count adds
-    heard_s: FloatArray
-    voltage_v: FloatArray
-    temperature_c: FloatArray
-    load_a: FloatArray
-    currents_a: FloatArray  # through the series resistor and then each pair's resistor
-    left: FloatArray  # the share of each of their voltages that outlasts the block
-
-
 def _summarise(
     model: CircuitModel,
     log: Log,
@@ -148,7 +134,7 @@ def _summarise(
     counted: FloatArray,
     drift: FloatArray,
     memory_s: float,
-) -> _Blocks:
+) -> Blocks:
     starts, step_s = np.r_[0, ends[:-1] + 1], steps_s(log.time_s)
     heard_s = np.add.reduceat(weight_s, starts)
 
@@ -156,17 +142,13 @@ def _summarise(
         total = np.add.reduceat(np.where(weight_s > 0, values, 0) * weight_s, starts)
         return np.asarray(total / np.where(heard_s > 0, heard_s, 1))
 
-    def smoothed(values: FloatArray, tau_s: float) -> FloatArray:
-        left = np.exp(-step_s / tau_s)
-        return linear_recursion(left, (1 - left) * values)
-
     temperature_c = np.full(len(ends), np.nan)
     if log.temperature_c is not None:
         temperature_c = log.temperature_c[ends]
-    recent_a = np.maximum(smoothed(np.abs(held_a), memory_s), np.abs(log.current_a))
-    currents_a = [log.current_a, *(smoothed(held_a, tau_s) for tau_s in model.taus_s)]
+    recent_a = np.maximum(_smoothed(np.abs(held_a), step_s, memory_s), np.abs(log.current_a))
+    currents_a = [log.current_a, *(_smoothed(held_a, step_s, tau_s) for tau_s in model.taus_s)]
     block_s = np.add.reduceat(step_s, starts)
-    return _Blocks(
+    return Blocks(
         counted=np.diff(counted[ends], prepend=0.0),
         lag=counted[ends] - mean(counted),
         drift=np.add.reduceat(drift, starts),
@@ -174,64 +156,6 @@ def _summarise(
         voltage_v=mean(log.voltage_v),
         temperature_c=np.nan_to_num(temperature_c, nan=model.usual_temperature_c),
         load_a=mean(recent_a),
-        currents_a=np.column_stack([mean(each) for each in currents_a]),
-        left=np.column_stack([0 * block_s, np.exp(-block_s[:, None] / model.taus_s)]),
+        currents_a=[mean(each) for each in currents_a],
+        left=[0 * block_s, *(np.exp(-block_s / tau_s) for tau_s in model.taus_s)],
     )
-
-
-def _correct(
-    model: CircuitModel, blocks: _Blocks, d: float, observer: Observer
-) -> tuple[FloatArray, FloatArray]:
-    """A scalar Kalman filter: the depth and its variance at the end of each block.
-
-    Each block's voltage is first turned into the depth that would explain it. The estimate then
-    moves part of the way there, never past it, so no step size or gain can make it diverge.
-    """
-    depths = np.linspace(0, 1, GRID + 1)
-    rising_v = (-np.minimum.accumulate(model.rest_voltage_v(depths))).tolist()
-    slopes_v = model.rest_slope_v(depths, width=0.1).tolist()
-    rest_error_v = REST_ERROR_SHARE * float(model.rest_voltage_v(0.5))
-
-    @cache
-    def resistances_ohm(temperature_c: float) -> list[list[float]]:
-        series_ohm, pair_ohm, _tau_s = model.parameters(depths, temperature_c)
-        return np.column_stack([series_ohm, pair_ohm]).tolist()  # type: ignore[no-any-return]
-
-    half_degrees_c = np.round(2 * np.clip(blocks.temperature_c, *model.temperatures_c[[0, -1]])) / 2
-    columns = (blocks.counted, blocks.lag, blocks.drift, blocks.heard_s, blocks.voltage_v)
-    rows = np.column_stack([*columns, half_degrees_c, blocks.load_a]).tolist()
-    variance, memory_s, found = UNKNOWN**2, observer.memory_s, []
-    met_ohm = resistances_ohm(half_degrees_c[0])[round(d * GRID)]
-    for row, currents_a, left in zip(
-        rows, blocks.currents_a.tolist(), blocks.left.tolist(), strict=True
-    ):
-        counted, lag, drift, heard_s, voltage_v, temperature_c, load_a = row
-        d, variance = d + counted, min(variance + drift, UNKNOWN**2)
-        if d < 0 and variance > FULL**2:  # overcharge fills it, wherever it may have stood
-            variance = max(math.sqrt(variance) + d, FULL) ** 2
-        ohm = resistances_ohm(temperature_c)[round(min(max(d - lag, 0), 1) * GRID)]
-        # A slow pair was charged through the resistances of the time before.
-        met_ohm = [
-            now + share * (was - now) for now, was, share in zip(ohm, met_ohm, left, strict=True)
-        ]
-        if heard_s > 0:
-            told_d = _depth_at(rising_v, voltage_v + sum(map(mul, met_ohm, currents_a)))
-            slope_v = slopes_v[round(told_d * GRID)]
-            error_v = math.hypot(rest_error_v, DROP_ERROR_SHARE * sum(ohm) * load_a)
-            trust = variance * (slope_v / error_v) ** 2 * min(heard_s / memory_s, 1)
-            variance /= 1 + trust
-            if observer.gain_per_volt_second is not None:
-                trust = observer.gain_per_volt_second * slope_v * heard_s
-            d += trust / (1 + trust) * (told_d + lag - d)
-        d = min(max(d, 0.0), 1.0)
-        found.append((d, variance))
-    end_d, variances = np.array(found).T
-    return end_d, variances
-
-
-def _depth_at(rising_v: list[float], rest_v: float) -> float:
-    """Inverts the rest voltage, given as its negative on an even grid of depths."""
-    after = bisect_left(rising_v, -rest_v)
-    if not 0 < after <= GRID:
-        return min(after, 1)
-    return (after - (rising_v[after] + rest_v) / (rising_v[after] - rising_v[after - 1])) / GRID

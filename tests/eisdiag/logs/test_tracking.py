@@ -166,3 +166,9 @@ def test_the_real_cell_is_found_from_thirty_points_off(public_data):
         counted_d = np.cumsum(log.current_a * np.diff(log.time_s, prepend=0)) / 3600
         assert d[0] == 0.3
         assert np.abs(d - counted_d / model.capacity_ah)[log.time_s > 1800].max() < 0.03
+
+
+@pytest.mark.parametrize(("mean_a", "is_charge"), [(0, False), (-0.3, True)])
+def test_a_trickle_is_a_charge_but_sensor_noise_is_not(mean_a, is_charge):
+    log, _true_d = logged(np.arange(1000), np.random.default_rng(0).normal(mean_a, 0.2, 1000))
+    assert track(MODEL, log, floor_v=7.5).after_charge[-1] == is_charge
