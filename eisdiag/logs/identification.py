@@ -17,7 +17,7 @@ from eisdiag.logs.model import CircuitModel
 
 MOST_PAIRS = 3
 FEWEST_ROWS = 10
-_LEAST_TEMPERATURE_SPAN_K = 10.0  # over less, warming cannot be told from load and charge
+LEAST_TEMPERATURE_SPAN_K = 10.0  # over less, warming cannot be told from load and charge
 _BEYOND_K = 10.0  # so far the maps continue their trend
 _SAME_BATTERY_RATIO = 1.4  # of the logs' middle voltages
 _OPEN_FACTOR = 2.0
@@ -30,16 +30,19 @@ def fit_model(
     start_d: float = 0.0,
 ) -> CircuitModel:
     """`start_d` is the depth at the logs' fullest point. Without a capacity, the deepest is 1."""
-    _require_usable(logs, pairs, capacity_ah, start_d)
+    require_usable(logs, pairs, capacity_ah, start_d)
     runs, charges_left_out = preparing.runs_of(logs)
     rows = preparing.thinned(runs)
-    step_ohm, delay_s = _first_look(rows, logs)
+    step_ohm, low_ohm, delay_s = _first_look(rows, logs)
     rows = preparing.aligned(rows, step_ohm)
-    problem = solver.Problem(rows, pairs, step_ohm, _tau_range_s(rows, delay_s), _coldness(rows))
+    tau_range_s = _tau_range_s(rows, delay_s)
+    problem = solver.Problem(rows, pairs, step_ohm, low_ohm / 4, tau_range_s, _coldness(rows))
     unknowns, errors = solver.solve(problem)
     model = _tabulated(problem, unknowns, capacity_ah, start_d)
     model = replace(model, horizon_range_s=(delay_s, max(delay_s, _longest_load_s(rows))))
     notes = [*_scale_notes(model, capacity_ah, charges_left_out), *_notes(model, problem, errors)]
+    if problem.stretches(unknowns).max() > 0.02:
+        notes.append(_("The logs differ in capacity by more than 2 %. The model takes their mean."))
     return replace(
         model,
         simulated=any(log.simulated for log in logs),
@@ -48,7 +51,7 @@ def fit_model(
     )
 
 
-def _require_usable(
+def require_usable(
     logs: Sequence[Log], pairs: int, capacity_ah: float | None, start_d: float
 ) -> None:
     if not logs or not 1 <= pairs <= MOST_PAIRS:
@@ -65,23 +68,22 @@ def _require_usable(
         raise InputError(message.format(low=low.source, high=high.source))
 
 
-def _first_look(rows: Rows, logs: Sequence[Log]) -> tuple[float, float]:
+def _first_look(rows: Rows, logs: Sequence[Log]) -> preparing.StepResponse:
     names = ", ".join(log.source for log in logs)
     response = preparing.step_response(rows)
-    if response is None or np.ptp(rows.charge_ah) == 0:
+    if response is None:
         message = _(
             "{path}: the current never steps, so resistance cannot be told from rest voltage. "
             "Add a log with a pulse or a rest, or give --spectrum."
         )
         raise InputError(message.format(path=names))
-    if response[0] <= 0:
+    if response.usual_ohm <= 0:
         message = _(
             "{path}: the voltage does not fall when the load rises. Check the sign of the "
             "current, and that both columns belong to one battery."
         )
         raise InputError(message.format(path=names))
-    usual_step_s = float(np.quantile(rows.step_s[rows.step_s > 0], 0.1))
-    return response[0], response[1] or usual_step_s
+    return response
 
 
 def _tau_range_s(rows: Rows, delay_s: float) -> tuple[float, float]:
@@ -105,7 +107,7 @@ def _temperatures_c(rows: Rows) -> FloatArray:
 
 def _coldness(rows: Rows) -> FloatArray | None:
     known_c = _temperatures_c(rows)
-    if not known_c.size or np.ptp(np.quantile(known_c, [0.02, 0.98])) < _LEAST_TEMPERATURE_SPAN_K:
+    if not known_c.size or np.ptp(np.quantile(known_c, [0.02, 0.98])) < LEAST_TEMPERATURE_SPAN_K:
         return None
     return np.nan_to_num(solver.coldness(rows.temperature_c, _usual_c(known_c)))
 
@@ -114,7 +116,7 @@ def _usual_c(known_c: FloatArray) -> float:
     """The measured temperature nearest to that of a room, or the middle of a narrow range."""
     if not known_c.size:
         return 25.0
-    if np.ptp(known_c) < _LEAST_TEMPERATURE_SPAN_K:
+    if np.ptp(known_c) < LEAST_TEMPERATURE_SPAN_K:
         return float(np.median(known_c))
     return float(np.clip(25.0, known_c.min(), known_c.max()))
 
@@ -139,6 +141,8 @@ def _tabulated(
         tables.append(solver.map_terms(solver.MAP_KNOTS, colds) @ unknowns.log_ohm.T)
     tau_s = problem.tau_s(unknowns)
     order = np.argsort(tau_s)
+    ohm = problem.step_ohm * np.exp(tables)[..., np.r_[0, 1 + order]]
+    ohm[..., 0] += problem.least_series_ohm
     rest_depths, rest_v = extended(
         start_d + scale * knots, np.interp(knots, solver.REST_KNOTS, unknowns.rest_v)
     )
@@ -148,7 +152,7 @@ def _tabulated(
         rest_voltages_v=rest_v,
         depths=start_d + scale * solver.MAP_KNOTS,
         temperatures_c=temperatures_c,
-        resistances_ohm=problem.step_ohm * np.exp(tables)[..., np.r_[0, 1 + order]],
+        resistances_ohm=ohm,
         taus_s=tau_s[order],
         usual_temperature_c=usual_c,
         depth_range=(start_d, start_d + scale * reached),

@@ -1,8 +1,8 @@
-"""Turns logs into the rows that a fit needs: cut into runs, thinned, and placed on one charge axis."""
+"""The rows that a fit needs: logs cut into runs, thinned, and placed on one axis of charge."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -160,17 +160,26 @@ def _rows(number: int, run: Log, kept: np.ndarray, since_s: FloatArray) -> Rows:
     )
 
 
-def step_response(rows: Rows) -> tuple[float, float] | None:
-    """The usual resistance at the first reading after a step, and how late that reading came."""
+class StepResponse(NamedTuple):
+    """What the first reading after a large step of current shows."""
+
+    usual_ohm: float
+    low_ohm: float
+    delay_s: float
+
+
+def step_response(rows: Rows) -> StepResponse | None:
     measured = np.flatnonzero(np.isfinite(rows.voltage_v))
     before, after = measured[:-1], measured[1:]
     change_a = np.where(rows.run[before] == rows.run[after], np.diff(rows.current_a[measured]), 0)
     large = np.abs(change_a) > max(np.abs(change_a).max() / 4, np.abs(rows.current_a).max() / 20)
-    if not large.any():
+    if not large.any() or np.ptp(rows.charge_ah) == 0:
         return None
     ohm = -np.diff(rows.voltage_v[measured])[large] / change_a[large]
     delay_s = np.fmin(np.diff(np.cumsum(rows.step_s)[measured]), rows.since_step_s[after])[large]
-    return float(np.median(ohm)), float(np.quantile(delay_s, 0.25))
+    low_ohm, usual_ohm = np.quantile(ohm, [0.1, 0.5]).tolist()
+    delay_s = delay_s[delay_s > 0] if delay_s.any() else rows.step_s[rows.step_s > 0]
+    return StepResponse(usual_ohm, max(low_ohm, 0.0), float(np.quantile(delay_s, 0.25)))
 
 
 def aligned(rows: Rows, resistance_ohm: float) -> Rows:
@@ -180,11 +189,20 @@ def aligned(rows: Rows, resistance_ohm: float) -> Rows:
     measured = [run[np.isfinite(rest_v[run])] for run in runs]
     tops = [run[np.argmin(rows.charge_ah[run])] for run in measured]
     charge_ah, placed = rows.charge_ah.copy(), np.zeros(len(rest_v), bool)
+    spans_ah = np.array([np.ptp(charge_ah[run]) for run in runs])
+    # Full batteries differ in surface charge. One that gives as much as any other was full.
+    full = spans_ah > 0.9 * spans_ah.max()
+    full &= rest_v[tops] > 0.985 * np.median(rest_v[tops][full])
+    full &= np.array([rest_v[run].min() for run in measured]) < 0.95 * rest_v[tops]
+    full_ah: float | None = None
     for number in np.argsort(-rest_v[tops]):
         top_ah = 0.0
-        if placed.any():
+        if full[number] and full_ah is not None:
+            top_ah = full_ah
+        elif placed.any():
             along_ah, curve_v = rough_curve(charge_ah[placed], rest_v[placed])
             top_ah = _charge_at(along_ah, curve_v, rest_v[tops[number]])
+        full_ah = top_ah if full[number] else full_ah
         charge_ah[runs[number]] += top_ah - charge_ah[tops[number]]
         placed[measured[number]] = True
     return replace(rows, charge_ah=charge_ah - charge_ah.min())

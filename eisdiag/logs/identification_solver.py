@@ -21,10 +21,11 @@ REST_KNOTS = np.r_[
 ]
 MAP_KNOTS = np.r_[0, 0.05, np.linspace(0.1, 0.8, 8), 0.85, 0.9, 0.95, 1]
 _HEAT_KNOTS = np.array([0.0, 0.5, 1.0])
+_REST_BEND = 0.05  # change of slope from knot to knot, in swings of the rest voltage
 _FULL_DEPTH = 0.02  # a run that starts above it is not moved
 _MOST_MOVED_RUNS = 25
 _START_SPREAD, _CAPACITY_SPREAD = 0.05, 0.01
-_NOISE_OF_VOLTAGE = 1e-3  # what a circuit misses at rest,
+_NOISE_OF_VOLTAGE = 5e-4  # what a circuit misses at rest,
 _NOISE_OF_DROP = 0.1  # and under load
 _INDEPENDENT_ROWS = 1000  # errors of neighbouring rows are alike, so more rows tell no more
 _MOST_ITERATIONS = 60
@@ -64,6 +65,7 @@ class Problem:
     rows: Rows
     pairs: int
     step_ohm: float
+    least_series_ohm: float  # lest logs that disagree promise a boundless current
     tau_range_s: tuple[float, float]
     cold: FloatArray | None
 
@@ -84,6 +86,11 @@ class Problem:
         stretched = (member * (self.depth[:, None] - tops[runs]))[:, long]
         return np.hstack([_START_SPREAD * slid, _CAPACITY_SPREAD * stretched])
 
+    def stretches(self, unknowns: Unknowns) -> FloatArray:
+        """How much longer each run has become, as a share of the whole span."""
+        change, starts = self.moved @ unknowns.shift, np.flatnonzero(self.rows.first)
+        return np.asarray(np.maximum.reduceat(change, starts) - np.minimum.reduceat(change, starts))
+
     def depth_after(self, unknowns: Unknowns) -> FloatArray:
         return np.asarray(self.depth + self.moved @ unknowns.shift)
 
@@ -93,7 +100,7 @@ class Problem:
         rest_v = self.rows.voltage_v + self.step_ohm * self.rows.current_a
         curve = rough_curve(self.depth[known], rest_v[known])
         log_ohm = np.zeros((1 + self.pairs, map_terms(self.depth, self.cold).shape[1]))
-        log_ohm[:, : len(MAP_KNOTS)] = np.log([0.8] + [0.4] * self.pairs)[:, None]
+        log_ohm[:, : len(MAP_KNOTS)] = np.log([0.6] + [0.4] * self.pairs)[:, None]
         tau = np.arctanh((2 * np.arange(self.pairs) + 1) / self.pairs - 1)
         return Unknowns(np.interp(REST_KNOTS, *curve), log_ohm, tau, np.zeros(self.moved.shape[1]))
 
@@ -117,8 +124,9 @@ class Problem:
         depth = self.depth_after(unknowns)
         terms = map_terms(depth, self.cold)
         ohm = self.step_ohm * np.exp(np.clip(terms @ unknowns.log_ohm.T, -30, 30))
-        drop_v = ohm[:, 0] * rows.current_a
-        by_map, by_tau = [-drop_v[:, None] * terms], []
+        drop_v = (self.least_series_ohm + ohm[:, 0]) * rows.current_a
+        by_map = [-(ohm[:, 0] * rows.current_a)[:, None] * terms] if slopes else []
+        by_tau = []
         for pair, tau_s in enumerate(self.tau_s(unknowns)):
             kept = np.where(rows.first, 0, np.exp(-rows.step_s / tau_s))
             settled_v = ohm[:, 1 + pair] * rows.mean_current_a
@@ -145,19 +153,21 @@ class Problem:
         swing_v = max(float(np.ptp(rest_v)), _NOISE_OF_VOLTAGE * float(rest_v.mean()))
         bends = np.diff(np.diff(np.eye(len(rest_v)), axis=0) / np.diff(REST_KNOTS)[:, None], axis=0)
         # A rest voltage may turn sharply next to full and to empty.
-        allowed = 0.3 + 10 * np.minimum(2 * REST_KNOTS[1:-1, None] - 1, 1) ** 20
+        allowed = _REST_BEND + 10 * np.minimum(2 * REST_KNOTS[1:-1, None] - 1, 1) ** 20
         rest = bends / (allowed * swing_v)
-        maps = block_diag(*[_map_penalty(self.cold is not None)] * len(log_ohm))
+        maps = block_diag(*[map_penalty(self.cold is not None)] * len(log_ohm))
         matrix = block_diag(rest, maps, np.eye(len(tau)), np.eye(len(shift)))
         return matrix, matrix @ _packed(self.guess._replace(rest_v=0 * rest_v))
 
-    @cached_property
-    def noise_v(self) -> FloatArray:
+    def noise_v(self, x: FloatArray) -> FloatArray:
+        """What a circuit can be expected to miss in each row."""
+        unknowns = self.unpack(x)
+        rest_v = np.interp(self.depth_after(unknowns), REST_KNOTS, unknowns.rest_v)
         floor_v = _NOISE_OF_VOLTAGE * np.nanmedian(self.rows.voltage_v)
-        return np.asarray(np.hypot(floor_v, _NOISE_OF_DROP * self.step_ohm * self.rows.current_a))
+        return np.asarray(np.hypot(floor_v, _NOISE_OF_DROP * (rest_v - self.predict(x)[0])))
 
 
-def _map_penalty(with_temperature: bool) -> FloatArray:
+def map_penalty(with_temperature: bool) -> FloatArray:
     from scipy.linalg import block_diag
 
     each = np.eye(len(MAP_KNOTS))
@@ -176,8 +186,8 @@ def _packed(unknowns: Unknowns) -> FloatArray:
 def solve(problem: Problem) -> tuple[Unknowns, Unknowns]:
     """The unknowns and their rough standard errors."""
     x, covariance, scatter = _descend(problem, _packed(problem.guess), 1.0)
-    if scatter < 0.5:  # Logs that a circuit explains well need less smoothing.
-        x, covariance, scatter = _descend(problem, x, max(2 * scatter, 0.02))
+    # Again, with the weights that the first fit gives. Logs it explains well need less smoothing.
+    x, covariance, scatter = _descend(problem, x, float(np.clip(2 * scatter, 0.02, 1)))
     return problem.unpack(x), problem.unpack(np.sqrt(np.abs(np.diag(covariance))))
 
 
@@ -185,11 +195,11 @@ def _descend(problem: Problem, x: FloatArray, trust: float) -> tuple[FloatArray,
     """Levenberg-Marquardt on a soft absolute loss, so that stray rows do not pull."""
     matrix, target = problem.penalty
     measured_v = problem.rows.voltage_v
-    known = np.isfinite(measured_v)
+    known, noise_v = np.isfinite(measured_v), problem.noise_v(x)
     worth = min(1.0, _INDEPENDENT_ROWS / known.sum()) / trust**2
 
     def judge(x: FloatArray) -> tuple[float, FloatArray]:
-        misses = np.where(known, problem.predict(x)[0] - measured_v, 0) / problem.noise_v
+        misses = np.where(known, problem.predict(x)[0] - measured_v, 0) / noise_v
         loss = 2 * worth * np.sum(np.sqrt(1 + misses**2) - 1)
         return float(loss + np.sum((matrix @ x - target) ** 2)), misses
 
@@ -197,7 +207,7 @@ def _descend(problem: Problem, x: FloatArray, trust: float) -> tuple[FloatArray,
     for _iteration in range(_MOST_ITERATIONS):
         weight = known * np.sqrt(worth) * (1 + misses**2) ** -0.25
         slopes = problem.predict(x, slopes=True)[1]
-        slopes *= (weight / problem.noise_v)[:, None]
+        slopes *= (weight / noise_v)[:, None]
         curvature = slopes.T @ slopes + matrix.T @ matrix
         gradient = slopes.T @ (weight * misses) + matrix.T @ (matrix @ x - target)
         before = cost
