@@ -67,7 +67,7 @@ def read(
     from eisdiag.logs.reading import LogOptions, read_log
 
     options = LogOptions(
-        discharge=discharge and ("positive" if discharge is Sign.POSITIVE else "negative"),
+        discharge=None if discharge is None else discharge.value,
         units=tuple(unit.strip() for each in units or () for unit in each.split(",")),
         columns=dict(map(_named_column, columns or ())),
         needs_voltage=needs_voltage,

@@ -88,7 +88,12 @@ class Grid:
         mark = self.table.decimal_mark
         values, is_plain = _plain_numbers(letters, ord(mark))
         others = np.flatnonzero(~is_plain & (letters[:, 0] != 0))
-        cells = [cell.decode() for cell in as_texts(letters[others]).tolist()]
+        texts = as_texts(letters[others])
+        if mark == "." and not texts.tobytes().translate(None, b"\x000123456789+-.eE"):
+            with suppress(ValueError):  # many digits, or an exponent
+                values[others] = texts.astype(float)
+                return values
+        cells = [cell.decode() for cell in texts.tolist()]
         if (exact := self.table.plain_numbers(cells)) is not None:
             values[others] = exact
             return values
@@ -203,9 +208,9 @@ def _leave_out_text(
         line = raw[breaks[index] + 1 : breaks[index + 1]].decode()
         cells = split_line(line, separator)
         words = [cell.strip() for cell in cells if cell.strip()]
-        if not words or words == list(filter(None, headings)) or cells == table.unit_row:
-            is_row[index] = False
-        elif line.startswith("#") and (len(words) < len(headings) or line.startswith("# ")):
+        is_heading = words == list(filter(None, headings)) or cells == table.unit_row
+        is_comment = line.startswith("# ") or (line[0] == "#" and len(words) < len(headings))
+        if not words or is_heading or is_comment:
             is_row[index] = False
         elif not any(map(str.isdigit, line)) or (
             not is_row[index]

@@ -139,7 +139,7 @@ def _without_clock_changes(
     step_s, shift_s = np.diff(time_s), np.zeros(len(time_s))
     days, hours = np.divmod(time_s[1:] / _HOUR_S, 24)
     on_sunday_night = (days % 7 == 3) & (hours >= 1) & (hours < 5)  # 1970 began on a Thursday
-    for row in np.flatnonzero(on_sunday_night & ((step_s < 0) | (step_s > _HOUR_S))):
+    for row in np.flatnonzero(on_sunday_night & ((step_s < 0) | (step_s > _HOUR_S))).tolist():
         around_s = np.delete(step_s[max(row - 3, 0) : row + 4], min(row, 3))
         usual_s = 1.5 * np.abs(around_s).max(initial=0) + 1
         jump_s = np.copysign(_HOUR_S, step_s[row])

@@ -31,7 +31,7 @@ def write_with_columns(log: Log, columns: Mapping[str, Column], path: str | Path
     """Every row of the file that `log` came from, in its order, with `columns` at the right.
 
     Each column has a number, flag or word for each row of `log`. A repeated row gets the values
-    of its first copy, a row that was left out gets none. An older column of the same name gives way.
+    of its first copy, a row that was left out gets none. An older column of that name gives way.
     """
     check_table_name(path)
     added = {name: np.asarray(values) for name, values in columns.items()}
