@@ -21,6 +21,7 @@ _OTHERS: tuple[tuple[str, float, tuple[str, ...]], ...] = (
     ("Hz", 1 / math.tau, ("rad/s", "rad/sec", "rads-1")),
     ("s", 60, ("min", "minutes", "minuten")),
     ("s", 3600, ("h", "hours", "std", "stunden")),
+    ("s", 86_400, ("d", "days", "tage")),
     ("rad", 1, ("rad", "radian", "radians", "radiant", "bogenmass")),
     ("rad", math.pi / 180, ("°", "â°", "deg", "degree", "degrees", "grad", "'")),
     ("%", 1, ("%", "percent", "pct", "prozent")),

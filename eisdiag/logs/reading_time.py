@@ -17,7 +17,7 @@ _CLOCK_OR_DATE = re.compile(r"\d:\d|\d[-/.]\d+[-/.]\d|[^\W\d]{3}")
 _EPOCH_S = (6e8, 5e9)  # 1989 to 2128
 _EXCEL_DAYS = (32_000, 73_000)
 _EXCEL_1970 = 25_569
-_DAYS = ("d", "day", "days", "tage")
+_LONGEST_DAYS = 400
 _MONTHS_OF_CLOCK_CHANGES = (3, 4, 9, 10, 11)
 _COARSE_SHARE = 0.3
 
@@ -99,7 +99,7 @@ def _is_time_of_day(table: LogTable, column: int, seconds: FloatArray) -> bool:
 
 def _numeric_time(table: LogTable, column: int) -> Clock:
     values, heading = table.grid.numbers(column), table.heading(column)
-    size_s = DAY_S if heading.unit.casefold() in _DAYS else table.stated_size(column, "s")
+    size_s = table.stated_size(column, "s")
     first = values[np.isfinite(values).argmax()]
     for each_s in [size_s] if size_s else [1, 1e-3, 1e-6, 1e-9]:
         if _EPOCH_S[0] < first * each_s < _EPOCH_S[1] and each_s <= 1:
@@ -107,8 +107,8 @@ def _numeric_time(table: LogTable, column: int) -> Clock:
     if size_s in (None, DAY_S) and _EXCEL_DAYS[0] < first < _EXCEL_DAYS[1]:
         if size_s or heading.name.startswith("dat"):
             return Clock(np.round((values - _EXCEL_1970) * DAY_S, 3), has_dates=True)
-        if np.nanmax(values) - np.nanmin(values) < 30 and np.nanmedian(abs(np.diff(values))) < 9e-4:
-            problem = _("The times may be Excel's days. Format them as dates, or add --unit s.")
+        if np.nanmax(values) - np.nanmin(values) < _LONGEST_DAYS:
+            problem = _("The times may be Excel's days or seconds. Add --unit d or --unit s.")
             raise table.grid.error(problem, 0, column)
     if size_s is None:
         table.note_assumed(column, "s")

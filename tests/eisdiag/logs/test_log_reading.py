@@ -136,6 +136,15 @@ def test_untidy_rows(read, rows):
     assert_is_the_log(read(OWN, rows))
 
 
+def test_excel_days_are_never_taken_for_seconds(read):
+    rows = lines(45355.9375 + TIME_S / 86_400, CURRENT_A, VOLTAGE_V)
+    with pytest.raises(InputError, match="--unit d"):
+        read("Timestamp,I,U", rows)
+    for log in (read("Timestamp,I,U", rows, units=("d",)), read("Datum,I,U", rows)):
+        assert_is_the_log(log)
+        assert log.started_at == START
+
+
 def test_a_workbook(tmp_path):
     rows = zip(moments(), CURRENT_A.tolist(), VOLTAGE_V.tolist(), strict=True)
     write_workbook(["Zeitstempel", "Strom (A)", "Spannung (V)"], rows, tmp_path / "log.xlsx")
