@@ -127,7 +127,7 @@ def _discharge_positive(table: LogTable, log: Log) -> Log:
         )
         if table.heading(table.column("current") or 0).text.casefold() != _OWN_HEADING:
             raise table.error(problem)
-        table.notes.append(f"{problem} {_('Positive is assumed.')}")
+        table.notes.append(problem + " " + _("Positive is assumed."))
         return replace(log, sign_assumed=True)
     return replace(log, current_a=(sign or 1) * log.current_a + 0.0)
 

@@ -110,7 +110,7 @@ class LogTable:
             ).format(headings=", ".join(names[:10]), quantity=quantity)
             if not any_will_do:
                 raise self.error(problem)
-            self.notes.append(f"{problem} {_('The first is used.')}")
+            self.notes.append(problem + " " + _("The first is used."))
         return found[0] if found else None
 
     def stated_size(self, column: int, base: str) -> float | None:
