@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag_cli.log_shared import Columns, Discharge, LogPaths, Plot, Units, check_outputs, read
 from eisdiag_cli.options import Json
@@ -49,10 +50,15 @@ def learn(
     """Learn what a circuit gets wrong on logs of real use, for `log simulate` to correct."""
     from eisdiag.logs.hybrid import training
     from eisdiag.logs.storage import load_model, save_model
+    from eisdiag.logs.validity import is_other_battery
 
     check_outputs([*paths, model], output, plot)
     circuit = load_model(model)
     logs = [read(path, discharge, unit, column) for path in paths]
+    for log in logs:
+        if is_other_battery(circuit, log):
+            message = _("{path}: {volts:.3g} V cannot be the battery of {model}. Check both files.")
+            raise InputError(message.format(path=log.source, volts=log.voltage_v[0], model=model))
     start_d = None if soc is None else 1 - soc / 100
     with progress_bar(_("Learning")) as progress:
         result = training.learn(circuit, logs, method.value, start_d, progress)

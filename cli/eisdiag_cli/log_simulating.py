@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from eisdiag.arrays import FloatArray
     from eisdiag.logs.log import Log
 
+MOSTLY = 0.9
+
 Model = Annotated[
     Path, Option("--model", metavar="MODEL", help="From `eisdiag log fit` or `log learn`.")
 ]
@@ -65,19 +67,22 @@ def simulate(
         raise InputError(message.format(path=path, volts=log.voltage_v[0], model=model))
     run = simulation.simulate(circuit, log, None if soc is None else 1 - soc / 100)
     outside, warnings = validity.outside_range(circuit, log, run.d)
-    predicted_v, corrected = run.voltage_v, None
+    predicted_v, weight = run.voltage_v, None
     if isinstance(loaded, HybridModel):
         correction = loaded.correction(log, run.d)
-        predicted_v, corrected = predicted_v + correction.voltage_v, correction.weight.mean()
+        predicted_v, weight = predicted_v + correction.voltage_v, correction.weight
         if loaded.lacks_temperature(log):
-            warnings.append(_("Without a temperature the learned correction is withdrawn."))
+            warnings.append(_("Without a temperature there is no correction. Give --temperature."))
+        elif weight.mean() < MOSTLY:
+            warnings.append(_("Where it is unlike the training logs, the circuit predicts alone."))
     if output:
-        write_with_columns(log, {"predicted_voltage_v": predicted_v}, output)
+        guard = {} if weight is None else {"guard_weight": weight}
+        write_with_columns(log, {"predicted_voltage_v": predicted_v} | guard, output)
     if plot:
-        _plot(plot, log, predicted_v, run.d)
+        _plot(plot, log, predicted_v, run.d, weight)
     record = _record(log, predicted_v, run.voltage_v, run.d) | {
         "outside_share": float(outside.mean()),
-        "corrected_share": None if corrected is None else float(corrected),
+        "corrected_share": None if weight is None else float(weight.mean()),
         "warnings": warnings,
     }
     for warning in warnings:
@@ -132,7 +137,9 @@ def _show(record: dict[str, Any]) -> None:
             print(f"{name}: {1000 * record[key]:.1f} mV")
 
 
-def _plot(path: Path, log: "Log", predicted_v: "FloatArray", d: "FloatArray") -> None:
+def _plot(
+    path: Path, log: "Log", predicted_v: "FloatArray", d: "FloatArray", weight: "FloatArray | None"
+) -> None:
     import numpy as np
 
     from eisdiag.reports.log_plot import Panel, plot_log
@@ -142,6 +149,8 @@ def _plot(path: Path, log: "Log", predicted_v: "FloatArray", d: "FloatArray") ->
         Panel(_("Current (A)"), log.time_s, {"": log.current_a}),
         Panel(_("State of charge (%)"), log.time_s, {"": 100 * (1 - d)}),
     ]
+    if weight is not None:
+        panels.append(Panel(_("Guard's weight"), log.time_s, {"": weight}))
     if np.isfinite(log.voltage_v[1:]).any():
         voltages = {_("measured"): log.voltage_v} | voltages
         error_mv = 1000 * (predicted_v - log.voltage_v)

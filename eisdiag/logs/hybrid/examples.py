@@ -1,12 +1,12 @@
 """The circuit's errors on the training logs, and the rows of them to learn from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from eisdiag.arrays import BoolArray, FloatArray, IntArray
-from eisdiag.logs.hybrid.inputs import CURRENT, Examples
+from eisdiag.logs.hybrid.inputs import LOAD, Examples
 from eisdiag.logs.log import Log
 from eisdiag.models.subset import space_filling
 
@@ -26,11 +26,10 @@ class Recording:
 def choose_examples(recordings: Sequence[Recording], scale_v: float) -> Examples:
     """A few thousand rows in their order. Every log weighs the same, whatever its rate."""
     random, parts = np.random.default_rng(0), []
+    recordings = [it for it in recordings if np.isfinite(it.error_v).any()]
     for recording in recordings:
         known = np.flatnonzero(np.isfinite(recording.error_v))
-        if not len(known):
-            continue
-        guarded = recording.inputs[known, : CURRENT + 1]
+        guarded = recording.inputs[known, : LOAD + 1]
         rare = known[space_filling(guarded, max(FILLING_ROWS // len(recordings), 50))]
         usual = _evenly(len(recording.log), max(EVEN_ROWS // len(recordings), 200), random)
         rows = np.union1d(usual, rare)
@@ -41,13 +40,22 @@ def choose_examples(recordings: Sequence[Recording], scale_v: float) -> Examples
     return Examples(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-def folds(lengths: Sequence[int]) -> list[list[BoolArray]]:
+def hiding(recordings: Sequence[Recording], hidden: Sequence[BoolArray]) -> list[Recording]:
+    return [
+        replace(recording, error_v=np.where(rows, np.nan, recording.error_v))
+        for recording, rows in zip(recordings, hidden, strict=True)
+    ]
+
+
+def folds(recordings: Sequence[Recording]) -> list[list[BoolArray]]:
     """For each fold, the rows of each log to leave out: whole logs, or blocks of a single one.
 
     Never single rows: their neighbours would give the answer away.
     """
+    lengths = [len(recording.log) for recording in recordings]
     if len(lengths) == 1:
-        block = np.arange(lengths[0]) * BLOCKS // lengths[0]
+        measured = np.cumsum(np.isfinite(recordings[0].error_v))
+        block = measured * BLOCKS // (measured[-1] + 1)
         return [[block % MOST_FOLDS == fold] for fold in range(MOST_FOLDS)]
     count = min(len(lengths), MOST_FOLDS)
     return [

@@ -9,13 +9,16 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from eisdiag.arrays import FloatArray
 from eisdiag.logs.log import Log
+from eisdiag.logs.model import CircuitModel
 from eisdiag.logs.recursion import pair_voltages_v
 
-DEPTH, TEMPERATURE, CURRENT = 0, 1, 2  # columns; the filtered currents follow
+DEPTH, TEMPERATURE, LOAD = 0, 1, 2  # columns; the load's filtered past follows
 FILTERS = 5
+QUICK_FILTERS = 3
 LONGEST_FILTER_SHARE = 0.1  # of a typical log's duration
 DEPTH_SCALE = 0.3
 TEMPERATURE_SCALE_K = 10.0
@@ -28,6 +31,9 @@ class Inputs:
     taus_s: FloatArray
     current_scale_a: float
     usual_temperature_c: float | None  # None where no training log had a temperature
+    # Under a lasting load the electrodes' surface is emptier than the count of charge says:
+    # by so much depth at a current of `current_scale_a`.
+    surface_lead: float = 0.04
 
     @classmethod
     def suiting(cls, logs: Sequence[Log]) -> Self:
@@ -44,13 +50,21 @@ class Inputs:
             float(known_c.mean()) if len(known_c) else None,
         )
 
-    def of(self, log: Log, d: FloatArray) -> FloatArray:
+    def of(self, circuit: CircuitModel, log: Log, d: FloatArray) -> FloatArray:
         current = log.current_a / self.current_scale_a
         past = pair_voltages_v(log.time_s, current, np.ones(len(self.taus_s)), self.taus_s)
         warmth = np.zeros(len(log))
         if self.usual_temperature_c is not None:
             warmth = (temperatures_c(log) - self.usual_temperature_c) / TEMPERATURE_SCALE_K
-        return np.column_stack([(d - 0.5) / DEPTH_SCALE, np.nan_to_num(warmth), current, past])
+        surface = d + self.surface_lead * past[:, -2]
+        # A circuit errs in proportion to its resistance, and differently on charge.
+        relative = _total_ohm(circuit, d, log.temperature_c) / _total_ohm(
+            circuit, 0.5, self.usual_temperature_c
+        )
+        loads = np.column_stack([current, past]) * relative[:, None]
+        charging = np.minimum(loads[:, 1 : 1 + QUICK_FILTERS], 0)
+        depth = (surface - 0.5) / DEPTH_SCALE
+        return np.column_stack([depth, np.nan_to_num(warmth), loads, charging])
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,3 +88,8 @@ def temperatures_c(log: Log) -> FloatArray:
     if log.temperature_c is None or not (known := np.isfinite(log.temperature_c)).any():
         return np.full(len(log), np.nan)
     return np.asarray(np.interp(log.time_s, log.time_s[known], log.temperature_c[known]))
+
+
+def _total_ohm(circuit: CircuitModel, d: ArrayLike, temperature_c: ArrayLike | None) -> FloatArray:
+    series_ohm, pair_ohm, _tau_s = circuit.parameters(d, temperature_c)
+    return np.asarray(series_ohm + pair_ohm.sum(axis=-1))

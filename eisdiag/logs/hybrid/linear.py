@@ -9,7 +9,7 @@ from eisdiag.arrays import FloatArray
 from eisdiag.logs.hybrid.inputs import DEPTH, Examples
 from eisdiag.logs.model import between
 
-KNOTS = 25
+KNOTS = 30
 SMOOTHING = 1e-3  # on the change of a gain from knot to knot, beside the mean squared error
 SHRINKING = 1e-5
 
@@ -36,7 +36,7 @@ class Linear:
         gains = np.linalg.solve(normal, weighted @ examples.error[used])
         return cls(knots, gains.reshape(KNOTS, width))
 
-    def predict(self, inputs: FloatArray, step_s: FloatArray) -> FloatArray:
+    def predict(self, inputs: FloatArray, step_s: FloatArray | None = None) -> FloatArray:
         before, after, share = between(self.knots, inputs[:, DEPTH])
         terms = _terms(inputs)
         low, high = (np.einsum("ij,ij->i", self.gains[knot], terms) for knot in (before, after))

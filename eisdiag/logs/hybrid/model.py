@@ -52,7 +52,7 @@ class HybridModel:
         """From the log's time, current and temperature, and the circuit's depth of discharge."""
         if self.lacks_temperature(log):
             return Correction(np.zeros(len(log)), np.zeros(len(log)))
-        inputs = self.inputs.of(log, d)
+        inputs = self.inputs.of(self.circuit, log, d)
         weight = self.region.weight(inputs)
         return Correction(weight * self.unguarded_v(log, inputs), weight)
 

@@ -11,7 +11,7 @@ from eisdiag.logs.hybrid.inputs import Examples
 from eisdiag.logs.recursion import linear_recursion
 
 NEURONS = 10
-DECAY = 3e-4  # on the squared weights, beside the mean squared error
+DECAY = 1e-2  # on the squared weights, beside the mean squared error
 STEPS, FREE_RUNNING_STEPS = 40, 8
 LEAST_PROGRESS = 1e-3
 MOST_LOOP_GAIN = 0.9  # below 1, the feedback has one solution and forgets its start

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from eisdiag.arrays import FloatArray
-from eisdiag.logs.hybrid.inputs import CURRENT, DEPTH_SCALE, TEMPERATURE, TEMPERATURE_SCALE_K
+from eisdiag.logs.hybrid.inputs import DEPTH_SCALE, LOAD, TEMPERATURE, TEMPERATURE_SCALE_K
 from eisdiag.models.boundary import Boundary
 from eisdiag.models.subset import space_filling
 
@@ -23,13 +23,13 @@ class Region:
 
     @classmethod
     def around(cls, inputs: FloatArray) -> Self:
-        guarded = inputs[:, : CURRENT + 1]
+        guarded = inputs[:, : LOAD + 1]
         scale = np.maximum(guarded.std(axis=0), LEAST_SCALE)
         points = guarded[space_filling(guarded, POINTS)]
-        shift = np.eye(CURRENT + 1)[TEMPERATURE] * SAME_TEMPERATURE_K / TEMPERATURE_SCALE_K
+        shift = np.eye(LOAD + 1)[TEMPERATURE] * SAME_TEMPERATURE_K / TEMPERATURE_SCALE_K
         return cls(
             scale, Boundary.tuned(np.vstack([points - shift, points, points + shift]) / scale)
         )
 
     def weight(self, inputs: FloatArray) -> FloatArray:
-        return self.boundary.weight(inputs[:, : CURRENT + 1] / self.scale)
+        return self.boundary.weight(inputs[:, : LOAD + 1] / self.scale)

@@ -8,7 +8,7 @@ import numpy as np
 from eisdiag.arrays import BoolArray, FloatArray
 from eisdiag.errors import InputError
 from eisdiag.language import _
-from eisdiag.logs.hybrid.examples import Recording, choose_examples, folds
+from eisdiag.logs.hybrid.examples import Recording, choose_examples, folds, hiding
 from eisdiag.logs.hybrid.inputs import Examples, Inputs
 from eisdiag.logs.hybrid.linear import Linear
 from eisdiag.logs.hybrid.model import HybridModel, Learner
@@ -23,6 +23,7 @@ METHODS = ("linear", "feed-forward", "recurrent", "blend")
 NO_CORRECTION = "none"
 FEWEST_ROWS = 40
 MEMORY_STEPS = 20  # the recurrent memory spans so many of the rows that it learns from
+CLEAR_LEAD = 0.1  # of the error that the linear method leaves
 LEAST_GAIN = 0.02  # of the squared error; less is chance
 
 
@@ -49,16 +50,14 @@ def learn(
     inputs = Inputs.suiting(logs)
     recordings = [_recording(circuit, inputs, log, start_d) for log in logs]
     methods = METHODS if method == "auto" else (method,)
-    splits = folds([len(log) for log in logs])
+    splits = folds(recordings)
     unseen_v = {name: [np.zeros(len(log)) for log in logs] for name in (*methods, NO_CORRECTION)}
     for done, hidden in enumerate(splits):
         progress(done, len(splits) + 1)
         _predict_hidden(circuit, inputs, recordings, hidden, methods, unseen_v)
     errors_v = tuple(recording.error_v for recording in recordings)
     gains = {name: tuple(map(Gain.of, errors_v, it)) for name, it in unseen_v.items()}
-    if method == "auto":
-        method = max(methods, key=lambda name: mean_share(gains[name]))
-        method = method if mean_share(gains[method]) >= LEAST_GAIN else NO_CORRECTION
+    method = _choose(gains) if method == "auto" else method
     progress(len(splits), len(splits) + 1)
     model = _fit(circuit, inputs, recordings, [method])[0]
     left_out = "blocks" if len(logs) == 1 else "logs"
@@ -67,6 +66,17 @@ def learn(
 
 def mean_share(gains: Sequence[Gain]) -> float:
     return float(np.mean([gain.removed_share or 0.0 for gain in gains]))
+
+
+def _choose(gains: dict[str, tuple[Gain, ...]]) -> str:
+    """The linear method unless another is clearly better; none if nothing is gained."""
+    left = {name: 1 - mean_share(gains[name]) for name in METHODS}
+    left["linear"] *= 1 - CLEAR_LEAD
+    best = min(left, key=left.__getitem__)
+    helped = [(gain.removed_share or 0) >= LEAST_GAIN for gain in gains[best]]
+    # Of two logs each is judged by the other alone, which is too harsh to go by the mean.
+    sound = any(helped) if len(helped) <= 2 else mean_share(gains[best]) >= LEAST_GAIN
+    return best if sound else NO_CORRECTION
 
 
 def _check(logs: Sequence[Log]) -> None:
@@ -82,7 +92,7 @@ def _check(logs: Sequence[Log]) -> None:
 
 def _recording(circuit: CircuitModel, inputs: Inputs, log: Log, start_d: float | None) -> Recording:
     run = simulate(circuit, log, start_d)
-    return Recording(log, inputs.of(log, run.d), log.voltage_v - run.voltage_v)
+    return Recording(log, inputs.of(circuit, log, run.d), log.voltage_v - run.voltage_v)
 
 
 def _predict_hidden(
@@ -94,13 +104,7 @@ def _predict_hidden(
     unseen_v: dict[str, list[FloatArray]],
 ) -> None:
     """Fills `unseen_v` at the hidden rows, from models and a guard that were made without them."""
-    shown = [
-        replace(recording, error_v=np.where(rows, np.nan, recording.error_v))
-        for recording, rows in zip(recordings, hidden, strict=True)
-    ]
-    if not any(np.isfinite(recording.error_v).any() for recording in shown):
-        return
-    models = _fit(circuit, inputs, shown, methods)
+    models = _fit(circuit, inputs, hiding(recordings, hidden), methods)
     for index, (recording, rows) in enumerate(zip(recordings, hidden, strict=True)):
         if rows.any() and not models[0].lacks_temperature(recording.log):
             weight = models[0].region.weight(recording.inputs[rows])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from eisdiag.errors import InputError
-from eisdiag.logs.hybrid.examples import folds
+from eisdiag.logs.hybrid.examples import Recording, folds
 from eisdiag.logs.hybrid.model import HybridModel
 from eisdiag.logs.hybrid.networks import FeedForward, Recurrent
 from eisdiag.logs.hybrid.scores import Gain
@@ -148,7 +148,9 @@ def test_the_correction_stays_within_the_errors_of_training(blend):
 
 @pytest.mark.parametrize("lengths", [[100], [50, 60], [40] * 9])
 def test_each_row_is_left_out_once(lengths):
-    assert (sum(np.concatenate(fold).astype(int) for fold in folds(lengths)) == 1).all()
+    logs = [drive(1).select(slice(length)) for length in lengths]
+    splits = folds([Recording(log, None, log.voltage_v) for log in logs])
+    assert (sum(np.concatenate(fold).astype(int) for fold in splits) == 1).all()
 
 
 def test_a_left_out_log_is_not_learned_from():
@@ -191,3 +193,17 @@ def test_a_model_whose_parts_do_not_fit_is_refused(blend, tmp_path):
     save_model(broken, tmp_path / "model")
     with pytest.raises(InputError, match="damaged"):
         load_either(tmp_path / "model")
+
+
+def test_half_the_error_goes_on_an_unseen_real_cycle_and_the_cold_is_no_worse(
+    real_log, lithium_model
+):
+    def gain(name):
+        log = real_log(f"panasonic-18650pf/{name}")
+        run = simulate(lithium_model, log)
+        return Gain.of(log.voltage_v - run.voltage_v, model.correction(log, run.d).voltage_v)
+
+    cycles = [real_log(f"panasonic-18650pf/{it}_25C") for it in ("us06", "mixed_cycle1")]
+    model = learn(lithium_model, cycles, "linear").model
+    assert gain("hwfet_25C").removed_share >= 0.5
+    assert gain("us06_0C").removed_share >= 0
