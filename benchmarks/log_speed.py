@@ -2,8 +2,9 @@
 
 python benchmarks/log_speed.py
 
-Times are processor time on one thread, the least of the rounds. The exit code is 1 if a million
-rows take five seconds, or if a further row costs half as much again in the longest log.
+Times are processor time on one thread, the least of the rounds. Python keeps its bytecode, as it
+does once installed. The exit code is 1 if a million rows take five seconds, or if the second
+million costs half as much again as the first.
 """
 
 import os
@@ -22,8 +23,9 @@ from eisdiag.logs.simulation import simulate
 from eisdiag.logs.storage import save_model
 
 ROUNDS = 2
-SIZES = (1_000, 250_000, 1_000_000, 2_000_000)
+SIZES = (1_000, 1_000_000, 2_000_000)
 TARGET_S = 5
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 COMMAND = (
     "import sys, time, atexit; from eisdiag_cli.main import run;"
     "atexit.register(lambda: print(time.process_time())); run(sys.argv[1:])"
@@ -54,10 +56,11 @@ def write_log(path, rows, step_s):
 def command_s(folder):
     flags = ["--model", "battery.model", "--output", "out.csv", "--json"]
     flags += ["--chemistry", "other"]  # or the frequent charging would spare it all corrections
+    bytecode = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
     done = subprocess.run(
         [sys.executable, "-c", COMMAND, "log", "track", "log.csv", *flags],
         cwd=folder,
-        env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+        env=os.environ | ONE_THREAD | bytecode,
         capture_output=True,
         text=True,
         check=True,
@@ -83,7 +86,7 @@ def main():
             ours, peer = (min(job(folder) for _ in range(ROUNDS)) for job in (command_s, pandas_s))
             took_s[rows, step_s] = ours
             print(f"| {rows:,} | {step_s} | {ours:.2f} | {peer:.3f} | {ours / peer:.0f} |")
-    tiny, _short, million, longest = ((rows, took_s[rows, 1]) for rows in SIZES)
+    tiny, million, longest = ((rows, took_s[rows, 1]) for rows in SIZES)
     first, second = (
         (b[1] - a[1]) / (b[0] - a[0]) for a, b in [(tiny, million), (million, longest)]
     )

@@ -79,7 +79,8 @@ def track(
         start_d=None if soc is None else 1 - soc / 100,
         observer=Observer(lead_acid=is_lead),
     )
-    result = summary(circuit, log, tracked) | {"floor_from": floor_from, "lead_acid": is_lead}
+    result = summary(circuit, log, tracked)
+    result.update(floor_from=floor_from, lead_acid=is_lead)
     result["notes"] = _notes(circuit, log, result)
     if output:
         write_with_columns(log, columns(circuit, tracked, result["simulated"]), output)
