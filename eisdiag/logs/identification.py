@@ -1,6 +1,6 @@
 """Fits a circuit to logs: slow discharges, pulse tests, drive cycles, in any mix."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import numpy as np
 from eisdiag.arrays import FloatArray
 from eisdiag.errors import InputError
 from eisdiag.language import _
+from eisdiag.logs import identification_notes as remarks
 from eisdiag.logs import identification_rows as preparing
 from eisdiag.logs import identification_solver as solver
 from eisdiag.logs.identification_rows import Rows
@@ -20,7 +21,6 @@ FEWEST_ROWS = 10
 LEAST_TEMPERATURE_SPAN_K = 10.0  # over less, warming cannot be told from load and charge
 _BEYOND_K = 10.0  # so far the maps continue their trend
 _SAME_BATTERY_RATIO = 1.4  # of the logs' middle voltages
-_OPEN_FACTOR = 2.0
 
 
 def fit_model(
@@ -40,9 +40,11 @@ def fit_model(
     unknowns, errors = solver.solve(problem)
     model = _tabulated(problem, unknowns, capacity_ah, start_d)
     model = replace(model, horizon_range_s=(delay_s, max(delay_s, _longest_load_s(rows))))
-    notes = [*_scale_notes(model, capacity_ah, charges_left_out), *_notes(model, problem, errors)]
-    if problem.stretches(unknowns).max() > 0.02:
-        notes.append(_("The logs differ in capacity by more than 2 %. The model takes their mean."))
+    notes = [
+        *remarks.on_scale(model, capacity_ah, charges_left_out),
+        *remarks.on_circuit(model, problem, errors),
+    ]
+    notes += remarks.on_counting(runs, problem.stretches(unknowns))
     return replace(
         model,
         simulated=any(log.simulated for log in logs),
@@ -87,10 +89,12 @@ def _first_look(rows: Rows, logs: Sequence[Log]) -> preparing.StepResponse:
 
 
 def _tau_range_s(rows: Rows, delay_s: float) -> tuple[float, float]:
-    """From the first reading after a step to a third of the longest wait that follows one."""
+    """From the first reading after a step to the slowest that a rest or a whole run can show."""
     longest_s = float(np.nanmax(rows.since_step_s, initial=0))
     whole_s = float(np.bincount(rows.run, rows.step_s).max())
-    slowest_s = min(max(longest_s / 3, whole_s / 100), 3600.0)
+    slowest_s = min(max(longest_s / 3, whole_s / 20), 3600.0)
+    # Short pulses hardly charge a far slower pair, whose resistance could then be anything.
+    slowest_s = min(slowest_s, 30 * _longest_load_s(rows))
     return delay_s, max(slowest_s, 10 * delay_s)
 
 
@@ -129,7 +133,7 @@ def _tabulated(
     reached = float(np.clip(depth.max(), 0.5, solver.REST_KNOTS[-1]))
     # Where runs differ in capacity, each counts by its rows.
     span_ah = float(rows.charge_ah.sum() / depth.sum())
-    knots = np.r_[solver.REST_KNOTS[solver.REST_KNOTS < reached - 1e-3], reached]
+    knots = np.r_[solver.REST_KNOTS[reached - 1e-3 > solver.REST_KNOTS], reached]
     capacity_ah = capacity_ah or reached * span_ah / (1 - start_d)
     scale = span_ah / capacity_ah
     temperatures_c = np.array([usual_c])
@@ -144,7 +148,7 @@ def _tabulated(
     ohm = problem.step_ohm * np.exp(tables)[..., np.r_[0, 1 + order]]
     ohm[..., 0] += problem.least_series_ohm
     rest_depths, rest_v = extended(
-        start_d + scale * knots, np.interp(knots, solver.REST_KNOTS, unknowns.rest_v)
+        start_d + scale * knots, np.asarray(np.interp(knots, solver.REST_KNOTS, unknowns.rest_v))
     )
     return CircuitModel(
         capacity_ah=capacity_ah,
@@ -172,55 +176,3 @@ def extended(depths: FloatArray, rest_v: FloatArray) -> tuple[FloatArray, FloatA
     if depths[-1] < 1 - 1e-6:
         depths, rest_v = np.r_[depths, 1], np.r_[rest_v, rest_v[-1] - slope_v * (1 - depths[-1])]
     return depths, np.maximum(rest_v, 0.01 * rest_v[0])
-
-
-def _scale_notes(model: CircuitModel, given_ah: float | None, left_out: bool) -> Iterator[str]:
-    low, high = model.depth_range
-    if given_ah is None:
-        yield _(
-            "The logs' fullest point counts as {full:.0f} % and their deepest as 0 %, which makes "
-            "{capacity:.4g} Ah. If they do not span the battery, give --capacity and --soc."
-        ).format(full=100 * (1 - low), capacity=model.capacity_ah)
-    elif high > 1.02:
-        yield _("The logs go {beyond:.0f} % beyond the capacity given.").format(
-            beyond=100 * (high - 1)
-        )
-    elif high - low < 0.9:
-        yield _(
-            "The logs cover only {low:.0f} to {high:.0f} % of charge. Beyond that the rest "
-            "voltage is a straight line and the resistances are held."
-        ).format(low=100 * (1 - high), high=100 * (1 - low))
-    if left_out:
-        yield _("Long charges were left out. The circuit describes discharge and short charges.")
-
-
-def _notes(model: CircuitModel, problem: solver.Problem, errors: solver.Unknowns) -> Iterator[str]:
-    if model.temperature_range_c is None:
-        yield _("No temperature was logged: the circuit holds only at that of the tests.")
-    elif problem.cold is None:
-        yield _(
-            "The logs span only {0:.0f} to {1:.0f} °C, too little to show the effect of "
-            "temperature. The circuit has none; add a colder or warmer test."
-        ).format(*model.temperature_range_c)
-    delay_s, load_s = model.horizon_range_s or (0.0, np.inf)
-    if delay_s > 2:
-        yield _(
-            "The first reading after a step of current comes {delay:.0f} s late. The series "
-            "resistance holds all that is faster, and shorter pulses are not determined."
-        ).format(delay=delay_s)
-    if load_s < 120:
-        yield _(
-            "The longest heavy load lasts {load:.0f} s. Slower polarisation is barely seen, so "
-            "the continuous current may be too optimistic."
-        ).format(load=load_s)
-    depth = problem.depth[(problem.rows.since_step_s <= 3 * delay_s)]
-    if np.diff(np.unique(np.r_[0, depth, 1])).max() > 0.4:
-        yield _(
-            "Over much of the charge the current never steps. There the split between rest "
-            "voltage and resistance is weakly determined; pulses or rests would settle it."
-        )
-    if np.median(errors.log_ohm[:, : len(solver.MAP_KNOTS)], axis=1).max() > np.log(_OPEN_FACTOR):
-        yield _(
-            "At least one resistance is uncertain by more than a factor of two. Read their sum, "
-            "or fit fewer pairs."
-        )

@@ -115,7 +115,7 @@ def _at_most(rows: np.ndarray, share: float, block: int = 100) -> np.ndarray:
         return rows
     index = np.arange(len(rows))
     stride = int(np.ceil(2 / share))
-    return rows[(index // block % stride == 0) | (index % stride == 0)]
+    return np.asarray(rows[(index // block % stride == 0) | (index % stride == 0)])
 
 
 def _steps(run: Log) -> BoolArray:
@@ -190,10 +190,11 @@ def aligned(rows: Rows, resistance_ohm: float) -> Rows:
     tops = [run[np.argmin(rows.charge_ah[run])] for run in measured]
     charge_ah, placed = rows.charge_ah.copy(), np.zeros(len(rest_v), bool)
     spans_ah = np.array([np.ptp(charge_ah[run]) for run in runs])
-    # Full batteries differ in surface charge. One that gives as much as any other was full.
+    # Full batteries differ in surface charge. Like discharges to one cut-off start together.
     full = spans_ah > 0.9 * spans_ah.max()
-    full &= rest_v[tops] > 0.985 * np.median(rest_v[tops][full])
-    full &= np.array([rest_v[run].min() for run in measured]) < 0.95 * rest_v[tops]
+    lowest_v = np.array([rows.voltage_v[run].min() for run in measured])
+    full &= lowest_v <= lowest_v[full].min() + 0.015 * np.abs(lowest_v)
+    full &= (rest_v[tops] > 0.985 * np.median(rest_v[tops][full])) & (lowest_v < 0.9 * rest_v[tops])
     full_ah: float | None = None
     for number in np.argsort(-rest_v[tops]):
         top_ah = 0.0

@@ -102,7 +102,8 @@ class Problem:
         log_ohm = np.zeros((1 + self.pairs, map_terms(self.depth, self.cold).shape[1]))
         log_ohm[:, : len(MAP_KNOTS)] = np.log([0.6] + [0.4] * self.pairs)[:, None]
         tau = np.arctanh((2 * np.arange(self.pairs) + 1) / self.pairs - 1)
-        return Unknowns(np.interp(REST_KNOTS, *curve), log_ohm, tau, np.zeros(self.moved.shape[1]))
+        knots_v = np.asarray(np.interp(REST_KNOTS, *curve))
+        return Unknowns(knots_v, log_ohm, tau, np.zeros(self.moved.shape[1]))
 
     def unpack(self, x: FloatArray) -> Unknowns:
         ends = pairwise(np.cumsum([0, *(part.size for part in self.guess)]))
@@ -223,4 +224,4 @@ def _descend(problem: Problem, x: FloatArray, trust: float) -> tuple[FloatArray,
         if before - cost < 2e-4 * cost:
             break
     scatter = float(np.sqrt(np.mean(misses[known] ** 2)))
-    return x, np.linalg.pinv(curvature, rcond=1e-15, hermitian=True), scatter
+    return x, np.linalg.pinv(curvature, rcond=1e-15, hermitian=True).astype(float), scatter

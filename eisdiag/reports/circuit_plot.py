@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogFormatter
 
 from eisdiag.arrays import FloatArray
 from eisdiag.language import _
@@ -46,6 +47,8 @@ def _draw_maps(axes: Axes, model: CircuitModel) -> None:
         for name, colour, each_ohm in zip(names, _COLOURS, ohm.T, strict=False):
             label = name if style == "-" else None
             axes.semilogy(100 * (1 - d), 1000 * each_ohm, style, color=colour, label=label)
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1, 0.4)))
     title = _("Resistances")
     if len(styles) > 1:
         title = _("Resistances at {0:.0f} °C; dotted at {1:.0f} °C").format(*styles.values())
