@@ -150,7 +150,9 @@ def _plot(
         Panel(_("State of charge (%)"), log.time_s, {"": 100 * (1 - d)}),
     ]
     if weight is not None:
-        panels.append(Panel(_("Guard's weight"), log.time_s, {"": weight}))
+        panels.append(
+            Panel(_("Guard's weight"), log.time_s, {_("weight"): weight}, {_("withdrawn"): 0})
+        )
     if np.isfinite(log.voltage_v[1:]).any():
         voltages = {_("measured"): log.voltage_v} | voltages
         error_mv = 1000 * (predicted_v - log.voltage_v)

@@ -72,12 +72,12 @@ class Recurrent:
     bounds: tuple[float, float]
 
     @classmethod
-    def fit(cls, examples: Examples, start: FeedForward, memory_s: float) -> Self:
-        """Opens the loop around `start`, then trains running free: no measured error is fed in."""
+    def fit(cls, examples: Examples, start: FeedForward, memory_s: float) -> "Recurrent":
+        """Closes a loop around `start`, then trains running free: no measured error is fed in."""
         inner = np.pad(start.layers[0], ((0, 0), (0, 1)))
         weights = np.concatenate([inner.ravel(), start.weights[start.layers[0].size :]])
 
-        def having(weights: FloatArray) -> Self:
+        def having(weights: FloatArray) -> "Recurrent":
             return cls(_stable(replace(start, weights=weights)), memory_s, examples.bounds)
 
         weights = _least_squares(

@@ -23,7 +23,8 @@ METHODS = ("linear", "feed-forward", "recurrent", "blend")
 NO_CORRECTION = "none"
 FEWEST_ROWS = 40
 MEMORY_STEPS = 20  # the recurrent memory spans so many of the rows that it learns from
-CLEAR_LEAD = 0.1  # of the error that the linear method leaves
+# Of the error that the linear method leaves. One or two logs rank the methods only roughly.
+CLEAR_LEAD, CLEAR_LEAD_OF_FEW = 0.1, 0.3
 LEAST_GAIN = 0.02  # of the squared error; less is chance
 
 
@@ -71,11 +72,12 @@ def mean_share(gains: Sequence[Gain]) -> float:
 def _choose(gains: dict[str, tuple[Gain, ...]]) -> str:
     """The linear method unless another is clearly better; none if nothing is gained."""
     left = {name: 1 - mean_share(gains[name]) for name in METHODS}
-    left["linear"] *= 1 - CLEAR_LEAD
+    few = len(gains["linear"]) <= 2
+    left["linear"] *= 1 - (CLEAR_LEAD_OF_FEW if few else CLEAR_LEAD)
     best = min(left, key=left.__getitem__)
     helped = [(gain.removed_share or 0) >= LEAST_GAIN for gain in gains[best]]
     # Of two logs each is judged by the other alone, which is too harsh to go by the mean.
-    sound = any(helped) if len(helped) <= 2 else mean_share(gains[best]) >= LEAST_GAIN
+    sound = any(helped) if few else mean_share(gains[best]) >= LEAST_GAIN
     return best if sound else NO_CORRECTION
 
 
