@@ -111,7 +111,7 @@ def _from_spectra(
     if battery_type and not logs:
         rest = fitting.rest_of_type(load_battery_type(battery_type), capacity_ah)
     else:
-        rest = fitting.rest_of_logs(logs, spectra[0], capacity_ah, start_d)
+        rest = fitting.rest_of_logs(logs, spectra, capacity_ah, start_d)
     return fitting.fit_spectra(spectra, rest, pairs)
 
 

@@ -79,6 +79,12 @@ def on_circuit(
             "Over much of the charge the current never steps. There the split between rest "
             "voltage and resistance is weakly determined; pulses or rests would settle it."
         )
+    low_a, high_a = np.quantile(problem.rows.current_a[problem.rows.loaded], [0.1, 0.9])
+    if high_a - low_a < 0.2 * abs(high_a) and len(np.unique(depth.round(1))) <= 3:
+        yield _(
+            "All of the load is near {current:.3g} A. At other currents the prediction and the "
+            "state of power can be far off: add a pulse test."
+        ).format(current=high_a)
     if np.median(errors.log_ohm[:, : len(solver.MAP_KNOTS)], axis=1).max() > np.log(_OPEN_FACTOR):
         yield _(
             "At least one resistance is uncertain by more than a factor of two. Read their sum, "

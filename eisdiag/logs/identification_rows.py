@@ -166,6 +166,7 @@ class StepResponse(NamedTuple):
     usual_ohm: float
     low_ohm: float
     delay_s: float
+    steps: int
 
 
 def step_response(rows: Rows) -> StepResponse | None:
@@ -177,9 +178,11 @@ def step_response(rows: Rows) -> StepResponse | None:
         return None
     ohm = -np.diff(rows.voltage_v[measured])[large] / change_a[large]
     delay_s = np.fmin(np.diff(np.cumsum(rows.step_s)[measured]), rows.since_step_s[after])[large]
-    low_ohm, usual_ohm = np.quantile(ohm, [0.1, 0.5]).tolist()
+    # Steps next to full and to empty show far more than the others, so the lower ones count.
+    ohm = ohm[ohm > 0] if np.median(ohm) > 0 else ohm
+    low_ohm, usual_ohm = np.quantile(ohm, [0.1, 0.4], method="lower").tolist()
     delay_s = delay_s[delay_s > 0] if delay_s.any() else rows.step_s[rows.step_s > 0]
-    return StepResponse(usual_ohm, max(low_ohm, 0.0), float(np.quantile(delay_s, 0.25)))
+    return StepResponse(usual_ohm, low_ohm, float(np.quantile(delay_s, 0.25)), len(ohm))
 
 
 def aligned(rows: Rows, resistance_ohm: float) -> Rows:

@@ -4,7 +4,7 @@ Here the depth runs from 0 to 1 over the charge that the logs span. Penalties ke
 and hold what the data leave open near a plain guess.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -182,6 +182,22 @@ def map_penalty(with_temperature: bool) -> FloatArray:
 
 def _packed(unknowns: Unknowns) -> FloatArray:
     return np.concatenate([part.ravel() for part in unknowns])
+
+
+def placed(problem: Problem) -> Problem:
+    """The problem with its runs moved along the charge axis until a fit leaves them in place."""
+    starts = np.flatnonzero(problem.rows.first)
+    for _attempt in range(4):
+        if np.minimum.reduceat(problem.depth, starts).max() <= _FULL_DEPTH:
+            break
+        shift = problem.unpack(_descend(problem, _packed(problem.guess), 1.0)[0]).shift
+        moves = (problem.moved @ shift)[starts]
+        if np.abs(moves).max() < _FULL_DEPTH:
+            break
+        rows = problem.rows
+        charge_ah = rows.charge_ah + moves[rows.run] * rows.charge_ah.max()
+        problem = replace(problem, rows=replace(rows, charge_ah=charge_ah - charge_ah.min()))
+    return problem
 
 
 def solve(problem: Problem) -> tuple[Unknowns, Unknowns]:

@@ -20,6 +20,7 @@ from eisdiag.readiness.battery_type import BatteryType
 from eisdiag.spectrum import Spectrum
 
 MOST_SPECTRA = 500
+_PULSE_TEST_STEPS = 10
 _SHORTEST_PULSE_S = 0.01  # what is faster joins the series resistance
 _LEAST_SHARE = 1e-3  # of the whole resistance, so that every logarithm exists
 _SCATTER = 0.02  # of a resistance's logarithm around its map
@@ -33,20 +34,25 @@ def rest_of_type(kind: BatteryType, capacity_ah: float | None = None) -> Circuit
 
 
 def rest_of_logs(
-    logs: Sequence[Log], spectrum: Spectrum, capacity_ah: float | None = None, start_d: float = 0.0
+    logs: Sequence[Log],
+    spectra: Sequence[Spectrum],
+    capacity_ah: float | None = None,
+    start_d: float = 0.0,
 ) -> CircuitModel:
-    """Where the current never steps, the spectrum tells what the load took off the voltage."""
+    """Where the current seldom steps, the spectrum tells what the load took off the voltage."""
     fitting.require_usable(logs, 1, capacity_ah, start_d)
     rows = preparing.thinned(preparing.runs_of(logs)[0])
-    if preparing.step_response(rows) or np.ptp(rows.charge_ah) == 0:
+    response = preparing.step_response(rows)
+    if (response and response.steps >= _PULSE_TEST_STEPS) or np.ptp(rows.charge_ah) == 0:
         model = fitting.fit_model(logs, capacity_ah=capacity_ah, start_d=start_d)
         return replace(model, notes=model.notes[:1] if capacity_ah is None else ())
-    ohm = fit_rc_circuit(spectrum).pulse_resistance_ohm(_band_s([spectrum])[1])
+    longest_s = _band_s(spectra)[1]
+    ohm = min(fit_rc_circuit(spectrum).pulse_resistance_ohm(longest_s) for spectrum in spectra)
     rows = preparing.aligned(rows, ohm)
     known, rest_v = np.isfinite(rows.voltage_v), rows.voltage_v + ohm * rows.current_a
     along_ah, curve_v = preparing.rough_curve(rows.charge_ah[known], rest_v[known])
     capacity_ah = capacity_ah or float(rows.charge_ah.max()) / (1 - start_d)
-    note = _("The logs hold no rest: the rest voltage is theirs plus the spectrum's voltage drop.")
+    note = _("The logs seldom rest: the rest voltage is theirs plus the spectrum's voltage drop.")
     return replace(
         _rest_only(capacity_ah, start_d + along_ah / capacity_ah, curve_v, note),
         simulated=any(log.simulated for log in logs),

@@ -97,6 +97,8 @@ def test_constant_discharges_serve_another_current():
     assert rms_mv(model, discharge(10)) < 5
     assert said(model, "60 s late")
     assert said(model, "never steps")
+    assert not said(model, "other currents")
+    assert said(fit_model([discharge(3)]), "other currents")
 
 
 def test_stray_missing_and_stale_voltages_do_not_pull():
@@ -190,7 +192,7 @@ def test_several_spectra_make_maps():
 
 
 def test_a_spectrum_lets_a_discharge_without_rests_give_the_rest_voltage():
-    rest = rest_of_logs([played([(72_000, 3)], step_s=60)], sweep(fixture_ohm))
+    rest = rest_of_logs([played([(72_000, 3)], step_s=60)], [sweep(fixture_ohm)])
     assert rest.rest_voltage_v(0.3) == pytest.approx(TRUTH.rest_voltage_v(0.3), abs=5e-3)
 
 
