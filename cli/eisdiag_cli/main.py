@@ -17,6 +17,7 @@ from eisdiag_cli import (
     log,
     measuring,
     meters,
+    pack,
     profiles,
     records,
     reporting,
@@ -48,6 +49,7 @@ app.add_typer(reporting.app, name="report")
 app.add_typer(profiles.app, name="profiles")
 app.add_typer(lab.app, name="lab")
 app.add_typer(log.app, name="log")
+app.add_typer(pack.app, name="pack")
 
 
 def _print_version(asked: bool) -> None:

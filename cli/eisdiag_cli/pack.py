@@ -1,0 +1,9 @@
+"""`eisdiag pack`: strings and packs. Each command has a module of its own."""
+
+import typer
+
+app = typer.Typer(
+    no_args_is_help="Strings and packs: find the weak block, and say what is wrong with it.",
+    rich_markup_mode=None,
+    help="Strings and packs: find the weak block, and say what is wrong with it.",
+)

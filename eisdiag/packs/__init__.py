@@ -1,0 +1,1 @@
+"""Strings and packs: simulation, monitoring and diagnosis."""

@@ -1,0 +1,32 @@
+"""The voltages of a string's blocks over time, with whatever else was logged."""
+
+from dataclasses import dataclass
+
+from eisdiag.arrays import FloatArray, IntArray
+
+IDLE, ACTIVE, BYPASSED = 0, 1, 2
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PackLog:
+    """A row per sample. A block is one place in the series; cells count block by block."""
+
+    time_s: FloatArray  # never falls; the log's own clock
+    block_v: FloatArray  # a column per block; NaN where a reading is missing
+    current_a: FloatArray | None = None  # discharge positive
+    voltage_v: FloatArray | None = None  # across the whole string
+    temperature_c: FloatArray | None = None
+    cell_v: FloatArray | None = None  # this and the next three: a column per cell
+    cell_a: FloatArray | None = None
+    cell_c: FloatArray | None = None
+    switches: IntArray | None = None  # IDLE, ACTIVE or BYPASSED
+    simulated: bool = False
+    source: str = ""
+    notes: tuple[str, ...] = ()  # what the reader found out, assumed or left out
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    @property
+    def blocks(self) -> int:
+        return int(self.block_v.shape[1])
