@@ -2,8 +2,11 @@
 
 import typer
 
+from eisdiag_cli import pack_diagnosing
+
 app = typer.Typer(
     no_args_is_help="Strings and packs: find the weak block, and say what is wrong with it.",
     rich_markup_mode=None,
     help="Strings and packs: find the weak block, and say what is wrong with it.",
 )
+app.command()(pack_diagnosing.diagnose)
