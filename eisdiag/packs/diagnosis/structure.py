@@ -1,0 +1,145 @@
+"""What a set of equations can reveal, judged only by which unknowns occur in which equation."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from eisdiag.errors import InputError
+
+MOST_SEARCH_STEPS = 200_000
+
+_Matching = dict[str, int]  # unknown -> the equation that computes it
+
+
+@dataclass(frozen=True)
+class Equation:
+    """A law or a sensor. `faults` are those that break it; each belongs to one equation only."""
+
+    name: str
+    unknowns: tuple[str, ...]
+    faults: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Diagnosability:
+    """The best case: noise and the size of a fault can only make it worse."""
+
+    redundancy: int
+    groups: tuple[tuple[str, ...], ...]  # detectable faults; those in one group look alike
+    undetectable: tuple[str, ...]
+
+    def detectable(self, fault: str) -> bool:
+        return any(fault in group for group in self.groups)
+
+    def isolable(self, fault: str, other: str) -> bool:
+        """Whether some residual responds to `fault` and not to `other`."""
+        return any(fault in group and other not in group for group in self.groups)
+
+
+def redundancy(equations: Sequence[Equation]) -> int:
+    """How many equations are left over once every unknown that can be computed has been."""
+    return len(_circuits(equations))
+
+
+def overdetermined(equations: Sequence[Equation]) -> tuple[Equation, ...]:
+    """The equations whose removal lowers the redundancy: those that something else checks."""
+    return tuple(equations[row] for row in sorted(set().union(*_circuits(equations))))
+
+
+def analyse(equations: Sequence[Equation]) -> Diagnosability:
+    """Which faults can be detected, and which of them told apart."""
+    faults = [fault for equation in equations for fault in equation.faults]
+    if len(set(faults)) < len(faults):
+        raise ValueError("A fault in several equations needs an unknown and an equation of its own")
+    checked = overdetermined(equations)
+    groups: list[tuple[str, ...]] = []
+    placed: set[str] = set()
+    for row, equation in enumerate(checked):
+        if not placed.issuperset(equation.faults):
+            rest = overdetermined(checked[:row] + checked[row + 1 :])
+            seen_without = {fault for each in rest for fault in each.faults}
+            groups.append(tuple(f for e in checked for f in e.faults if f not in seen_without))
+            placed.update(groups[-1])
+    hidden = tuple(fault for fault in faults if fault not in placed)
+    return Diagnosability(redundancy(checked), tuple(groups), hidden)
+
+
+def minimal_sets(
+    equations: Sequence[Equation], largest: int | None = None
+) -> list[tuple[Equation, ...]]:
+    """Every minimal overdetermined set of at most `largest` equations, the smallest first.
+
+    Each gives one residual. Their number grows exponentially, so a long string needs the limit.
+    """
+    checked = overdetermined(equations)
+    search = _Search(checked, len(checked) if largest is None else largest)
+    found = sorted(search.run(), key=lambda rows: (len(rows), rows))
+    return [tuple(checked[row] for row in rows) for rows in found]
+
+
+def _circuits(equations: Sequence[Equation]) -> list[set[int]]:
+    """One minimal set for each equation that a maximum matching leaves over."""
+    matching: _Matching = {}
+    tried = [_match(equations, matching, row) for row in range(len(equations))]
+    return [rows for rows in tried if rows]
+
+
+def _match(equations: Sequence[Equation], matching: _Matching, new: int) -> set[int]:
+    """Gives `new` an unknown by shifting others. If none is free, returns the set that it closes."""
+    reached: dict[int, tuple[int, str] | None] = {new: None}
+    queue = [new]
+    for row in queue:
+        for unknown in equations[row].unknowns:
+            holder = matching.get(unknown)
+            if holder is None:
+                step: tuple[int, str] | None = (row, unknown)
+                while step:
+                    matching[step[1]] = step[0]
+                    step = reached[step[0]]
+                return set()
+            if holder not in reached:
+                reached[holder] = (row, unknown)
+                queue.append(holder)
+    return set(reached)
+
+
+class _Search:
+    """Grows connected sets an equation at a time, so that a size limit cuts the work short."""
+
+    def __init__(self, equations: Sequence[Equation], largest: int) -> None:
+        self.equations = equations
+        self.largest = largest
+        self.rows_with: dict[str, set[int]] = defaultdict(set)
+        for row, equation in enumerate(equations):
+            for unknown in equation.unknowns:
+                self.rows_with[unknown].add(row)
+
+    def run(self) -> Iterator[list[int]]:
+        pending: list[tuple[list[int], _Matching, frozenset[int]]] = [
+            ([row], {}, frozenset(range(row + 1))) for row in range(len(self.equations))
+        ]
+        for _step in range(MOST_SEARCH_STEPS):
+            if not pending:
+                return
+            rows, earlier, barred = pending.pop()
+            uses = Counter(u for row in rows for u in set(self.equations[row].unknowns))
+            if len(uses) >= self.largest:  # a minimal set has one more equation than unknowns
+                continue
+            matching = dict(earlier)
+            if closed := _match(self.equations, matching, rows[-1]):
+                if len(closed) == len(rows):
+                    yield sorted(rows)
+                continue
+            for row in self._extensions(uses, barred):
+                barred |= {row}  # sets that hold this row are found in its branch alone
+                pending.append(([*rows, row], matching, barred))
+        raise InputError(
+            "There are too many minimal sets to list. Set a lower limit on their size."
+        )
+
+    def _extensions(self, uses: Counter[str], barred: frozenset[int]) -> list[int]:
+        """An unknown that occurs once needs a second equation; failing that, any neighbour."""
+        needed = [self.rows_with[unknown] - barred for unknown, n in uses.items() if n == 1]
+        if needed:
+            return sorted(min(needed, key=len))
+        return sorted(set().union(*(self.rows_with[unknown] for unknown in uses)) - barred)
