@@ -14,8 +14,9 @@ from eisdiag.formats import limits, units
 from eisdiag.formats.cells import CellError, parse_flag, shown
 from eisdiag.formats.finding import find_tables, headings_found
 from eisdiag.formats.grid import Grid, read_grid
-from eisdiag.formats.headings import Heading, split_heading
+from eisdiag.formats.headings import Heading, Recogniser, split_heading
 from eisdiag.formats.source import Source
+from eisdiag.formats.table import Table
 from eisdiag.formats.text import read_bytes
 from eisdiag.language import _
 
@@ -90,7 +91,7 @@ class LogTable:
         return InputError(f"{self.grid.table.path}: {problem}")
 
     def heading(self, column: int) -> Heading:
-        return _with_unit(self.grid.table.columns[column])
+        return with_unit(self.grid.table.columns[column])
 
     def candidates(self, quantity: str) -> list[int]:
         """The columns whose headings fit the quantity best."""
@@ -156,14 +157,8 @@ class LogTable:
 
 def open_log(path: Path, options: LogOptions, needed: Sequence[str]) -> LogTable:
     """The table that has a time and the `needed` quantities."""
-    _check(options)
     source = Source(path, read_bytes(path, limits.MAX_BYTES))
-    named_first = sorted(QUANTITIES, key=lambda quantity: quantity not in options.columns)
-    recognisers = {
-        quantity: lambda heading, quantity=quantity: _rank(quantity, heading, options) is not None
-        for quantity in named_first
-    }
-    tables = find_tables(source, recognisers, [(clock, *needed) for clock in ("time", "date")])
+    tables = find_logs(source, options, needed)
     if not tables:
         problem = _(
             "{path}: no table with columns for {needed} was found. Its headings seem to be: "
@@ -172,6 +167,26 @@ def open_log(path: Path, options: LogOptions, needed: Sequence[str]) -> LogTable
         )
         wanted, found = ", ".join(["time", *needed]), headings_found(source.sheets) or "-"
         raise InputError(problem.format(path=path, needed=wanted, found=found))
+    return longest_log(source, tables, options)
+
+
+def find_logs(
+    source: Source,
+    options: LogOptions,
+    needed: Sequence[str],
+    further: Mapping[str, Recogniser] | None = None,
+) -> list[Table]:
+    """One for each sheet that has a log. `further` knows quantities beyond those of one battery."""
+    _check(options)
+    named_first = sorted(QUANTITIES, key=lambda quantity: quantity not in options.columns)
+    recognisers = dict(further or {}) | {
+        quantity: lambda heading, quantity=quantity: _rank(quantity, heading, options) is not None
+        for quantity in named_first
+    }
+    return find_tables(source, recognisers, [(clock, *needed) for clock in ("time", "date")])
+
+
+def longest_log(source: Source, tables: Sequence[Table], options: LogOptions) -> LogTable:
     table = LogTable(read_grid(max(tables, key=lambda each: len(each.text))), options)
     if len(tables) > 1:
         note = _("Several sheets hold a log. Only the longest, {sheet}, is read.")
@@ -203,7 +218,7 @@ def _check(options: LogOptions) -> None:
             raise InputError(problem.format(unit=shown(unit)))
 
 
-def _with_unit(heading: Heading) -> Heading:
+def with_unit(heading: Heading) -> Heading:
     """Also knows `Date/Time`, `CurrentmA`, and names that are units, such as `millis`."""
     name, unit = heading.name, heading.unit
     if name in ("date", "datum") and unit.casefold() in ("time", "zeit", "uhrzeit"):
@@ -223,7 +238,7 @@ def _rank(quantity: str, written: Heading, options: LogOptions) -> int | None:
         if written.text.casefold() == named.casefold():
             return 0
         return 1 if split_heading(named).name == written.name else None
-    heading, about = _with_unit(written), QUANTITIES[quantity]
+    heading, about = with_unit(written), QUANTITIES[quantity]
     base = units.base_of(heading.unit)
     if base and base not in about.bases and (quantity, heading.unit) != ("temperature", "°"):
         return None

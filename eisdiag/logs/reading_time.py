@@ -32,7 +32,7 @@ class Timeline:
 
 def read_timeline(table: LogTable, readings: Sequence[FloatArray]) -> Timeline:
     """The rows that have a time, oldest first. `readings` tell a repeated row from a new one."""
-    column, clock = _read_time(table)
+    column, clock = read_time(table)
     rows = np.flatnonzero(np.isfinite(clock.seconds))
     if not len(rows):
         raise table.grid.error(_("The column is empty. Export the log with its times."), 0, column)
@@ -63,7 +63,8 @@ def _start(clock: Clock, first_s: float) -> datetime | None:
     return moment.replace(tzinfo=UTC).astimezone(clock.zone) if clock.zone else moment
 
 
-def _read_time(table: LogTable) -> tuple[int, Clock]:
+def read_time(table: LogTable) -> tuple[int, Clock]:
+    """The column of the times, and each row's time as it stands there."""
     column, date = table.column("time", any_will_do=True), table.column("date", any_will_do=True)
     if column is None:
         column, date = date or 0, None

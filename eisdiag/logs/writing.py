@@ -47,6 +47,18 @@ def write_with_columns(log: Log, columns: Mapping[str, Column], path: str | Path
         grid, places = log.origin.grid, np.full(len(log.origin.grid), -1)
         places[log.rows] = np.arange(len(log))
         places = places[log.origin.stand_ins]
+    _write(grid, added, places, path)
+
+
+def write_columns(columns: Mapping[str, Column], path: str | Path) -> None:
+    """A new table of columns of one length."""
+    check_table_name(path)
+    _write(None, columns, np.arange(len(next(iter(columns.values())))), path)
+
+
+def _write(
+    grid: Grid | None, added: Mapping[str, Column], places: IntArray, path: str | Path
+) -> None:
     kept = _kept_columns(grid, added)
     headings, blocks = [*kept.values(), *added], _blocks(grid, list(kept), added, places)
     if Path(path).suffix.lower() in (".xlsx", ".parquet"):

@@ -1,6 +1,7 @@
 """The voltages of a string's blocks over time, with whatever else was logged."""
 
 from dataclasses import dataclass
+from datetime import datetime
 
 from eisdiag.arrays import FloatArray, IntArray
 
@@ -20,6 +21,9 @@ class PackLog:
     cell_a: FloatArray | None = None
     cell_c: FloatArray | None = None
     switches: IntArray | None = None  # IDLE, ACTIVE or BYPASSED
+    block_names: tuple[str, ...] = ()  # the headings, if it was read from a table
+    started_at: datetime | None = None  # of the first row, if the log has dates
+    discharge_sign: int = 1  # of a discharge current in that table
     simulated: bool = False
     source: str = ""
     notes: tuple[str, ...] = ()  # what the reader found out, assumed or left out
