@@ -243,7 +243,7 @@ def _baseline_ohm(records: Records, spectrum: Spectrum, number: int | None) -> f
     return median(readings[:BASELINE_READINGS]) if readings else None
 
 
-def _mismatches(judged: Sequence[Judged]) -> tuple[str, ...]:
+def strings_among(judged: Sequence[Judged]) -> list[list[Judged]]:
     """Blocks measured together for one vehicle of more than one block are taken as a string."""
     strings = defaultdict(list)
     for each in judged:
@@ -251,9 +251,13 @@ def _mismatches(judged: Sequence[Judged]) -> tuple[str, ...]:
         several = vehicle and (vehicle.system_voltage_v > 12 or vehicle.parallel_strings > 1)
         if several or (each.setup.vehicle_id and vehicle is None):
             strings[each.setup.vehicle_id, vehicle, each.situation.blocks].append(each)
+    return list(strings.values())
+
+
+def _mismatches(judged: Sequence[Judged]) -> tuple[str, ...]:
     return tuple(
         sentence
-        for string in strings.values()
+        for string in strings_among(judged)
         for sentence in mismatches(
             [it.diagnosis for it in string], string[0].situation.battery_type
         )

@@ -29,3 +29,12 @@ def test_the_window_corrects_by_the_chosen_fixture(open_window, home):
     assert spectrum.calibration == calibration.label
     error_ohm = spectrum.impedance_ohm - Battery().impedance(spectrum.frequency_hz)
     assert np.median(error_ohm.real) == pytest.approx(0, abs=5e-5)
+
+
+def test_settings_name_a_damaged_calibration_and_use_the_decimal_comma(open_window, home):
+    (home / "calibrations").mkdir(parents=True)
+    (home / "calibrations" / "torn.json").write_text("{")
+    gui = open_window(language="de", soh_limit_percent=72.5)
+    gui.show("settings")
+    assert "torn.json" in gui.text
+    assert gui.find("soh-limit").text() == "72,5"

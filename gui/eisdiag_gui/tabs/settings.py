@@ -3,7 +3,7 @@
 from PySide6.QtWidgets import QWidget
 
 from eisdiag.errors import InputError
-from eisdiag.language import LANGUAGES, _
+from eisdiag.language import LANGUAGES, _, decimal
 from eisdiag.readiness.battery_type import LOWEST_SOH_LIMIT_PERCENT
 from eisdiag_gui import widgets as w
 from eisdiag_gui.app import App, Tab
@@ -57,7 +57,7 @@ class SettingsTab(Tab):
         self._name.setText(settings.name)
         self._interval.setText(str(settings.test_interval_days))
         limit = settings.soh_limit_percent
-        self._limit.setText("" if limit is None else f"{limit:g}")
+        self._limit.setText("" if limit is None else decimal(limit))
 
     def _show_folder(self) -> None:
         self.app.folder.mkdir(parents=True, exist_ok=True)

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QWidget
 
 from eisdiag.calibration import DEFAULT_FIXTURE, Calibrations
 from eisdiag.errors import InputError
-from eisdiag.language import _
+from eisdiag.language import _, decimal
 from eisdiag.settings import Declared, Settings
 from eisdiag_device.meters import Driver, MeterOptions, Setting, find_driver, meter_names
 from eisdiag_device.meters.rating import assumed_rating_v
@@ -22,7 +22,7 @@ def meter_options(settings: Settings) -> MeterOptions:
 
 
 class SteadySelect(w.Select):
-    """Scrolling the page past it must not turn a current's sign round."""
+    """Scrolling the page past it must not turn a current's sign round, or change the fixture."""
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()
@@ -60,14 +60,23 @@ class MeterForm:
 
     def _fixture_field(self) -> QWidget:
         app, chosen = self._app, self._app.settings.fixture
-        places = [each.place for each in Calibrations(app.folder).listing()[0]]
+        found, faults = Calibrations(app.folder).listing()
+        places = [each.place for each in found]
         calibrated = [each.fixture for each in places if each.driver == app.settings.meter]
         names = {
             name: name if name in calibrated else _("{name} (not calibrated)").format(name=name)
             for name in (DEFAULT_FIXTURE, *calibrated, chosen)
         }
-        select = w.Select(names, chosen, lambda it: app.change_settings(fixture=it), name="fixture")
-        return w.field(_("Fixture (leads and clamps)"), select)
+        select = SteadySelect(
+            names, chosen, lambda it: app.change_settings(fixture=it), name="fixture"
+        )
+        hint = _("To calibrate the leads, run `eisdiag calibrate short` on the command line.")
+        return w.column(
+            w.field(_("Fixture (leads and clamps)"), select),
+            w.label(hint, "muted", wrap=True),
+            *(w.label(str(fault), "warning", wrap=True) for fault in faults),
+            gap=3,
+        )
 
     def _rating_field(self, driver: Driver, declared_v: float | None) -> QWidget:
         def typed(text: str) -> None:
@@ -124,4 +133,4 @@ class MeterForm:
 
 
 def _figure(value: float | None) -> str:
-    return "" if value is None else f"{value:g}"
+    return "" if value is None else decimal(value)

@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from eisdiag.analysis import Quality
 from eisdiag.analysis.polynomial import MAX_ORDER
+from eisdiag.calibration.values import is_corrected, warnings_for
 from eisdiag.formats import read
 from eisdiag.language import _, localised
 from eisdiag.spectrum import Spectrum
@@ -149,7 +150,7 @@ def _quality(inspection: Inspection) -> list[QWidget]:
         Quality.DOUBTFUL: _("Doubtful measurement"),
         Quality.BAD: _("Unusable measurement"),
     }
-    warnings = [*report.reasons]
+    warnings = [*report.reasons, *warnings_for(inspection.spectrum)]
     if inspection.voided:
         warnings.insert(0, _("This measurement was voided."))
     if report.polynomial is None and not inspection.spectrum.resistance_only:
@@ -166,6 +167,7 @@ def _facts(inspection: Inspection) -> list[QWidget]:
     spectrum, report = inspection.spectrum, inspection.report
     fit, kk_residual = report.polynomial, report.kk_residual
     swept = not spectrum.resistance_only
+    corrected = _("Yes") if is_corrected(spectrum) else _("No")
     facts = (
         (_("Measured points"), len(spectrum), "{}"),
         (_("Stray points"), None if kk_residual is None else len(report.stray_hz), "{}"),
@@ -175,6 +177,7 @@ def _facts(inspection: Inspection) -> list[QWidget]:
         (_("Kramers-Kronig residuals"), kk_residual and 100 * kk_residual, "{:.2f} %"),
         (_("Rest voltage"), spectrum.voltage_v, "{:.2f} V"),
         (_("Temperature"), spectrum.temperature_c, "{:.0f} °C"),
+        (_("Leads calibrated"), spectrum.calibration and corrected, "{}"),
     )
     return [
         w.row(
