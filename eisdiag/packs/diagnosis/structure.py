@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from eisdiag.errors import InputError
+from eisdiag.language import _
 
 MOST_SEARCH_STEPS = 200_000
 
@@ -85,7 +86,7 @@ def _circuits(equations: Sequence[Equation]) -> list[set[int]]:
 
 
 def _match(equations: Sequence[Equation], matching: _Matching, new: int) -> set[int]:
-    """Gives `new` an unknown by shifting others. If none is free, returns the set that it closes."""
+    """Gives `new` an unknown by shifting others, or else returns the set that it closes."""
     reached: dict[int, tuple[int, str] | None] = {new: None}
     queue = [new]
     for row in queue:
@@ -133,9 +134,7 @@ class _Search:
             for row in self._extensions(uses, barred):
                 barred |= {row}  # sets that hold this row are found in its branch alone
                 pending.append(([*rows, row], matching, barred))
-        raise InputError(
-            "There are too many minimal sets to list. Set a lower limit on their size."
-        )
+        raise InputError(_("Too many minimal sets to list. Set a lower limit on their size."))
 
     def _extensions(self, uses: Counter[str], barred: frozenset[int]) -> list[int]:
         """An unknown that occurs once needs a second equation; failing that, any neighbour."""
