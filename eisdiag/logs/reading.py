@@ -12,6 +12,7 @@ from eisdiag.language import _
 from eisdiag.logs.charge import gaps
 from eisdiag.logs.log import Log, Origin
 from eisdiag.logs.reading_columns import LogOptions, LogTable, open_log
+from eisdiag.logs.reading_directions import directed_current_a, looks_unsigned
 from eisdiag.logs.reading_signs import aligned_counter, discharge_sign
 from eisdiag.logs.reading_time import Timeline, read_timeline
 
@@ -30,9 +31,10 @@ def read_log(path: str | Path, options: LogOptions | None = None) -> Log:
     voltage_v = _voltage_v(table)
     current_a = _current_a(table)
     timeline = read_timeline(table, [current_a, voltage_v])
+    directed_a = directed_current_a(table, current_a)
     log = Log(
         time_s=timeline.time_s,
-        current_a=current_a[timeline.rows],
+        current_a=(current_a if directed_a is None else directed_a)[timeline.rows],
         voltage_v=voltage_v[timeline.rows],
         temperature_c=read_temperature_c(table, timeline),
         started_at=timeline.started_at,
@@ -41,7 +43,10 @@ def read_log(path: str | Path, options: LogOptions | None = None) -> Log:
         rows=timeline.rows,
         origin=Origin(table.grid, timeline.stand_ins),
     )
-    log = _with_counter(table, _discharge_positive(table, _complete_rows(table, log)))
+    log = _complete_rows(table, log)
+    if directed_a is None:
+        log = _discharge_positive(table, log)
+    log = _with_counter(table, log)
     _note_gaps(table, log)
     return replace(log, notes=tuple(table.notes))
 
@@ -112,6 +117,14 @@ def _complete_rows(table: LogTable, log: Log) -> Log:
 
 
 def _discharge_positive(table: LogTable, log: Log) -> Log:
+    if looks_unsigned(log):
+        problem = _(
+            "The current has one sign, but the voltage shows both charge and discharge. Give one "
+            "of them a minus, or add a column with the words charge and discharge."
+        )
+        if not table.options.discharge:
+            raise table.error(problem + " " + _("If the signs are right, add --discharge."))
+        table.notes.append(problem)
     sign = discharge_sign(log.current_a, log.voltage_v)
     if table.options.discharge:
         stated = 1 if table.options.discharge == "positive" else -1

@@ -285,3 +285,50 @@ def test_the_sign_of_every_real_log(public_data):
         log = read_log(path, LogOptions(discharge="positive"))
         signs = [discharge_sign(way * log.current_a, log.voltage_v) for way in (1, -1)]
         assert signs == [1, -1], path
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("Rest", "Discharge", "Charge"),
+        ("Pause", "Entladen", "Laden"),
+        ("Rest", "CC_DChg", "CCCV_Chg"),
+        ("Not charging", "DISCHARGING", "CHARGING"),
+        ("", "D", "C"),
+    ],
+)
+def test_a_column_of_words_directs_an_unsigned_current(read, words, sign):
+    modes = np.array(words)[np.sign(CURRENT_A).astype(int)]
+    log = read(OWN + ",Mode", lines(TIME_S, sign * abs(CURRENT_A), VOLTAGE_V, modes))
+    assert_is_the_log(log)
+    assert "Mode" in log.notes[0]
+    assert_is_the_log(read(OWN + ",Mode", lines(TIME_S, sign * CURRENT_A, VOLTAGE_V, modes)))
+
+
+def test_an_unsigned_load_without_a_direction_is_refused(read):
+    modes = np.repeat(["Rest", "Discharge", "Rest", "Charge"], 30)
+    modes[40:50] = "Pulse"
+    with pytest.raises(InputError, match=r"column Mode.*direction"):
+        read(OWN + ",Mode", lines(TIME_S, abs(CURRENT_A), VOLTAGE_V, modes))
+
+
+def test_the_voltage_gives_away_an_unsigned_current(read):
+    current_a = np.repeat([0.0, 30, 0, 30, 0, -5, 30, 30], 15)
+    rows = lines(TIME_S, abs(current_a), 12.6 - 0.02 * current_a, 1 * (current_a < 0))
+    with pytest.raises(InputError, match="both charge and discharge"):
+        read(OWN + ",Flag", rows)
+    assert "one sign" in read(OWN + ",Flag", rows, discharge="positive").notes[0]
+
+
+def test_recovery_under_a_light_load_is_no_charge(read):
+    current_a = np.repeat([0.0, 100, 0, 5, 0], [20, 20, 2, 58, 20])
+    recovery_v = np.where(TIME_S[40] <= TIME_S, 0.3 * np.exp(-abs(TIME_S - TIME_S[40]) / 900), 0)
+    log = read(OWN, lines(TIME_S, current_a, 12.6 - 0.01 * current_a - recovery_v))
+    np.testing.assert_allclose(log.current_a, current_a)
+
+
+def test_a_sensors_noise_during_recovery_is_no_charge(read):
+    current_a = np.repeat([0.01, 1, 0.01, 0.035, 0.01], [20, 50, 3, 27, 20])
+    voltage_v = np.repeat([12.9, 11.5, 10.6, 11.1, 11.2], [20, 50, 3, 27, 20])
+    assert len(read(OWN, lines(TIME_S, current_a, voltage_v), discharge="positive").notes) == 0
