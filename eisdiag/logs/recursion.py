@@ -11,24 +11,23 @@ def linear_recursion(a: ArrayLike, b: ArrayLike, start: ArrayLike = 0.0) -> Floa
 
     `b` may have columns. They share a one-dimensional `a`, or each has its own column of it.
     """
-    from scipy.linalg.lapack import dtbtrs
+    factors, values = np.asarray(a, dtype=float), np.array(b, dtype=float, order="C")
+    if values.size == 0:
+        return values
+    if factors.ndim < 2:
+        factors = np.broadcast_to(factors, len(values)).reshape(-1, *[1] * (values.ndim - 1))
+    values[0] += factors[0] * np.asarray(start, dtype=float)
+    _solve_in_place(factors, values)
+    return values
 
-    factors, inputs = np.asarray(a, dtype=float), np.array(b, dtype=float, order="F")
-    if inputs.size == 0:
-        return inputs
-    if factors.ndim == 2:
-        starts = np.broadcast_to(start, inputs.shape[1:])
-        for column, first in enumerate(starts):
-            inputs[:, column] = linear_recursion(factors[:, column], inputs[:, column], first)
-        return inputs
-    factors = np.broadcast_to(factors, len(inputs))
-    inputs[0] += factors[0] * np.asarray(start, dtype=float)
-    # The recursion is a bidiagonal system, which LAPACK solves in one compiled pass.
-    band = np.zeros((2, len(inputs)), order="F")
-    band[1, :-1] = -factors[1:]
-    columns = inputs.reshape(len(inputs), -1, order="F")
-    solved, _info = dtbtrs(band, columns, uplo="L", diag="U", overwrite_b=True)
-    return np.asarray(solved).reshape(inputs.shape, order="F")
+
+def _solve_in_place(factors: FloatArray, values: FloatArray) -> None:
+    """Two steps in a row are one step of a recursion half as long, so the work stays linear."""
+    if len(values) < 2:
+        return
+    values[1::2] += factors[1::2] * values[:-1:2]
+    _solve_in_place(factors[1::2] * factors[:-1:2], values[1::2])
+    values[2::2] += factors[2::2] * values[1:-1:2]
 
 
 def steps_s(time_s: FloatArray) -> FloatArray:
