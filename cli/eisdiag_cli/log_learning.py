@@ -137,11 +137,11 @@ def _plot(path: Path, result: "Training", logs: "list[Log]") -> None:
         Panel(
             f"{Path(log.source).stem[-24:]}\n(mV)",
             log.time_s - log.time_s[0],
-            {_("Circuit"): 1000 * error_v, _("Hybrid"): 1000 * (error_v - correction_v)},
+            {_("Circuit"): -1000 * error_v, _("Hybrid"): 1000 * (correction_v - error_v)},
         )
         for log, error_v, correction_v in zip(
             logs[:MOST_PANELS], result.errors_v, result.corrections_v, strict=False
         )
     ]
-    title = _("Measured minus predicted voltage, while left out of training")
+    title = _("Predicted minus measured voltage, while left out of training")
     plot_log(path, title, panels, result.model.simulated)

@@ -16,6 +16,7 @@ from typer import Argument, Option
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag_cli.output import tell
+from eisdiag_cli.reading import named_columns
 
 if TYPE_CHECKING:
     from eisdiag.logs.log import Log
@@ -69,7 +70,7 @@ def read(
     options = LogOptions(
         discharge=None if discharge is None else discharge.value,
         units=tuple(unit.strip() for each in units or () for unit in each.split(",")),
-        columns=dict(map(_named_column, columns or ())),
+        columns=named_columns(columns, "current=Shunt1"),
         needs_voltage=needs_voltage,
     )
     log = read_log(path, options)
@@ -91,10 +92,3 @@ def check_outputs(
         if source and source.exists() and any(map(source.samefile, written)):
             message = _("{path}: is an input and would be overwritten. Choose another name.")
             raise InputError(message.format(path=source))
-
-
-def _named_column(text: str) -> tuple[str, str]:
-    quantity, _equals, heading = text.partition("=")
-    if not heading.strip():
-        raise InputError(_("Write --column like current=Shunt1."))
-    return quantity.strip().casefold(), heading.strip()

@@ -151,7 +151,10 @@ def _check_same_battery(model: "CircuitModel", log: "Log", model_path: Path) -> 
 
 def _notes(model: "CircuitModel", log: "Log", result: dict[str, Any]) -> list[str]:
     causes = {
-        "unconfirmed": _("the voltage has not confirmed the charge"),
+        "unconfirmed": _(
+            "the voltage has not confirmed the charge; that takes a while, and for lead-acid a "
+            "discharge of 5 % or 8 hours since it was last charged"
+        ),
         "outside-current": _("the current is above any that the model was fitted on"),
         "outside-charge": _("the battery is empty, or at a charge that the model has not seen"),
         "outside-temperature": _("the temperature is outside the model's range"),

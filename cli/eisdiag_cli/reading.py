@@ -53,7 +53,7 @@ class Reading:
         from eisdiag.formats.source import ReadOptions
 
         settled = {name: _choice(name, getattr(self, name)) for name in _CHOICES}
-        options = ReadOptions(**settled, columns=_columns(self.column or []))
+        options = ReadOptions(**settled, columns=named_columns(self.column, "real=R1"))
         pattern = None if self.name_pattern is None else NamePattern(self.name_pattern)
         table = read_side_table(self.conditions) if self.conditions else None
         if table and table.ignored:
@@ -104,10 +104,12 @@ def _choice(name: str, given: str | None) -> Any:
     raise BadParameter(message, param_hint="--" + name.replace("_", "-"))
 
 
-def _columns(given: list[str]) -> dict[str, str]:
+def named_columns(given: list[str] | None, example: str) -> dict[str, str]:
+    """The headings that `--column` names, by quantity."""
+    given = given or []
     pairs = [[part.strip() for part in each.split("=", 1)] for each in given]
     columns = {pair[0].lower(): pair[1] for pair in pairs if len(pair) == 2 and all(pair)}
     if len(columns) < len(given):
-        message = _('Write QUANTITY=HEADING, each quantity once: --column "real=R1".')
-        raise BadParameter(message, param_hint="--column")
+        message = _('Write QUANTITY=HEADING, each quantity once: --column "{example}".')
+        raise BadParameter(message.format(example=example), param_hint="--column")
     return columns
