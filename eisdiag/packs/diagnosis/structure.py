@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from eisdiag.errors import InputError
 from eisdiag.language import _
 
-MOST_SEARCH_STEPS = 200_000
+MOST_SEARCH_STEPS = 1_000_000
 
 _Matching = dict[str, int]  # unknown -> the equation that computes it
 
@@ -81,8 +81,10 @@ def minimal_sets(
 def _circuits(equations: Sequence[Equation]) -> list[set[int]]:
     """One minimal set for each equation that a maximum matching leaves over."""
     matching: _Matching = {}
-    tried = [_match(equations, matching, row) for row in range(len(equations))]
-    return [rows for rows in tried if rows]
+    # Short equations first keeps the sets, and so the work, small.
+    rows = sorted(range(len(equations)), key=lambda row: len(equations[row].unknowns))
+    tried = [_match(equations, matching, row) for row in rows]
+    return [closed for closed in tried if closed]
 
 
 def _match(equations: Sequence[Equation], matching: _Matching, new: int) -> set[int]:
@@ -119,10 +121,13 @@ class _Search:
         pending: list[tuple[list[int], _Matching, frozenset[int]]] = [
             ([row], {}, frozenset(range(row + 1))) for row in range(len(self.equations))
         ]
-        for _step in range(MOST_SEARCH_STEPS):
-            if not pending:
-                return
+        steps = 0
+        while pending:
             rows, earlier, barred = pending.pop()
+            steps += len(rows)
+            if steps > MOST_SEARCH_STEPS:
+                message = _("Too many minimal sets to list. Set a lower limit on their size.")
+                raise InputError(message)
             uses = Counter(u for row in rows for u in set(self.equations[row].unknowns))
             if len(uses) >= self.largest:  # a minimal set has one more equation than unknowns
                 continue
@@ -134,7 +139,6 @@ class _Search:
             for row in self._extensions(uses, barred):
                 barred |= {row}  # sets that hold this row are found in its branch alone
                 pending.append(([*rows, row], matching, barred))
-        raise InputError(_("Too many minimal sets to list. Set a lower limit on their size."))
 
     def _extensions(self, uses: Counter[str], barred: frozenset[int]) -> list[int]:
         """An unknown that occurs once needs a second equation; failing that, any neighbour."""
