@@ -52,7 +52,7 @@ def read_pack_log(path: str | Path, options: LogOptions | None = None) -> PackLo
         time_s=timeline.time_s + _origin_s(table, timeline),
         block_v=block_v,
         voltage_v=_string_voltage_v(table, blocks, timeline),
-        temperature_c=read_temperature_c(table, timeline),
+        temperature_c=read_temperature_c(table, timeline) if has_temperature(table) else None,
         block_names=tuple(table.heading(column).text for column in blocks.columns),
         started_at=timeline.started_at,
         simulated=table.is_simulated(),
@@ -92,6 +92,11 @@ def current_column(table: LogTable) -> tuple[int, float] | None:
         table.notes.append(_("The current is not used: {problem}").format(problem=problem))
         return None
     return column, size_a or 1.0
+
+
+def has_temperature(table: LogTable) -> bool:
+    """Of the pack. One of several sensors cannot stand for it unless --column says so."""
+    return len(table.candidates("temperature")) == 1
 
 
 def held(values: FloatArray, before: float) -> FloatArray:

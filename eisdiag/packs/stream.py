@@ -1,0 +1,240 @@
+"""Reads a pack's log while it is being written. Only the rows at hand are held."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from eisdiag.arrays import FloatArray
+from eisdiag.errors import InputError
+from eisdiag.formats import limits
+from eisdiag.formats.cells import decimal_mark
+from eisdiag.formats.clocks import DAY_S
+from eisdiag.formats.grid import read_grid
+from eisdiag.formats.source import Source
+from eisdiag.formats.table import Table, split_line
+from eisdiag.language import _
+from eisdiag.logs.reading import read_temperature_c
+from eisdiag.logs.reading_columns import LogTable
+from eisdiag.logs.reading_time import Timeline, read_time
+from eisdiag.packs.log import PackLog
+from eisdiag.packs.reading import (
+    PackOptions,
+    current_column,
+    find_pack_tables,
+    has_temperature,
+    held,
+    no_pack_table,
+    stated_sign,
+)
+from eisdiag.packs.reading_blocks import find_blocks
+from eisdiag.packs.stream_lines import Line, SteadyClock, whole_lines
+
+Tell = Callable[[str], None]
+
+_FIRST_ROWS = 3  # from which units, taps and the kind of clock are told
+_MOST_HEAD_LINES = limits.MAX_TITLE_LINES + 20
+
+
+def read_pack_stream(
+    chunks: Iterable[bytes], name: str, options: PackOptions, tell: Tell
+) -> Iterator[PackLog]:
+    """The rows of each chunk. Notes and lines that are left out go to `tell` as they occur."""
+    batches = whole_lines(chunks)
+    reader, first = _begin(batches, Path(name), options, tell)
+    for lines in chain([first], batches):
+        if rows := list(reader.rows(lines)):
+            yield reader.log(rows)
+    if rows := list(reader.clock.release()):
+        yield reader.log(rows)
+
+
+def _begin(
+    batches: Iterator[list[Line]], path: Path, options: PackOptions, tell: Tell
+) -> tuple["_Reader", list[Line]]:
+    """Waits for the headings and a few sound rows. The result does not depend on the chunks."""
+    head: list[Line] = []
+    problems: list[InputError] = []
+    for batch in chain(batches, [None]):
+        for index, line in enumerate([Line(0, "")] if batch is None else batch):
+            head.append(line)
+            text = "".join(f"{each.text}\n" for each in head)
+            source = Source(path, text.encode(errors="surrogateescape").replace(b"\0", b"?"))
+            is_last = batch is None or len(head) > _MOST_HEAD_LINES
+            tables = find_pack_tables(source, options) if line.text or is_last else []
+            if not tables and is_last:
+                raise no_pack_table(source)
+            if not tables:
+                continue
+            below = head[len(tables[0].title) + 1 :]
+            rows = [each for each in below if _is_row(tables[0], each.text)][-_FIRST_ROWS:]
+            if is_last and not rows:
+                problem = _("there are no rows below the headings. Export the log again.")
+                raise InputError(f"{path}: {problem}")
+            if len(rows) == _FIRST_ROWS or is_last:
+                try:
+                    reader = _Reader(tables[0], rows, options, tell)
+                    return reader, below + (batch or [])[index + 1 :]
+                except InputError as error:
+                    problems.append(error)  # one bad line spoils only so many tries
+                    if is_last or len(problems) > 3 * _FIRST_ROWS or _is_lasting(problems):
+                        raise
+    raise AssertionError("the last round returns or raises")
+
+
+def _is_lasting(problems: Sequence[InputError]) -> bool:
+    return len(problems) > _FIRST_ROWS and str(problems[-1]) == str(problems[-1 - _FIRST_ROWS])
+
+
+def _cells(table: Table, text: str) -> list[str]:
+    text = text.replace("\t", " ").strip() if table.separator == " " else text
+    return split_line(text.replace("\0", "?"), table.separator)
+
+
+def _is_row(table: Table, text: str) -> bool:
+    cells, width = _cells(table, text), len(table.headings)
+    if len(text) > limits.MAX_LINE_CHARACTERS or text.count('"') % 2 or text.startswith("#"):
+        return False
+    fits = len(cells) == width or (len(cells) == width + 1 and not cells[-1].strip())
+    return fits and any(cell.strip()[:1].isdigit() for cell in cells)
+
+
+@dataclass(frozen=True)
+class _Excerpt(Table):
+    """Some rows under the stream's headings. Errors name the line of the last."""
+
+    last_line: int = 0
+    mark: str = "."
+
+    @property
+    def decimal_mark(self) -> str:
+        return "," if self.mark == "," else super().decimal_mark
+
+    def error(self, problem: object, line: int, heading: str | None = None) -> InputError:
+        return super().error(problem, self.last_line, heading)
+
+
+class _Reader:
+    def __init__(self, head: Table, rows: list[Line], options: PackOptions, tell: Tell) -> None:
+        self.head, self.options, self.tell = head, options, tell
+        self.mark = decimal_mark(cell for row in rows for cell in _cells(head, row.text))
+        table = self._table(rows)
+        self.blocks = find_blocks(table, options.blocks, options.taps)
+        self.names = tuple(table.heading(column).text for column in self.blocks.columns)
+        self.current = current_column(table)
+        self.sign = stated_sign(options) or options.usual_sign
+        self.has_temperature = has_temperature(table)
+        self.time_column, clock = read_time(table)
+        self.has_dates = clock.has_dates
+        self.is_numeric = ":" not in "".join(table.grid.sample(self.time_column))
+        self.time_size_s = table.stated_size(self.time_column, "s") or 1.0
+        self.counts_from_first = self.has_dates and not (self.is_numeric and clock.zone)
+        titled = replace(table.grid, table=replace(table.grid.table, title=head.title))
+        self.simulated = LogTable(titled, options).is_simulated()
+        self.clock = SteadyClock(self._complain)
+        self.before: tuple[Line, float] | None = None  # the last row that was read, and its time
+        self.held_a, self.held_c = 0.0, np.nan
+        for note in dict.fromkeys(table.notes):
+            tell(f"{head.path}: {note}")
+
+    def rows(self, lines: Sequence[Line]) -> Iterator[list[float]]:
+        """Time, current, temperature and the blocks' voltages."""
+        yield from self._read([line for line in lines if self._is_whole(line)])
+
+    def log(self, rows: list[list[float]]) -> PackLog:
+        values = np.array(rows)
+        current_a, temperature_c = held(values[:, 1], self.held_a), held(values[:, 2], self.held_c)
+        self.held_a, self.held_c = current_a[-1], temperature_c[-1]
+        return PackLog(
+            time_s=values[:, 0],
+            block_v=values[:, 3:],
+            current_a=current_a if self.current else None,
+            temperature_c=temperature_c if self.has_temperature else None,
+            block_names=self.names,
+            discharge_sign=self.sign,
+            simulated=self.simulated,
+            source=str(self.head.path),
+        )
+
+    def _complain(self, line: int, problem: str) -> None:
+        self.tell(str(self.head.error(problem, line)))
+
+    def _is_whole(self, line: Line) -> bool:
+        before = self.before[0].text if self.before else ""
+        if _is_row(self.head, line.text):
+            if line.is_ended or not before:
+                return True
+            last, usual = (_cells(self.head, text)[-1] for text in (line.text, before))
+            if len(last) >= len(usual):
+                return True
+        cells = [cell.strip("\ufeff ") for cell in _cells(self.head, line.text)]
+        headings = [column.text for column in self.head.columns]
+        units = [cell.strip() for cell in self.head.unit_row]
+        if any(cells) and cells not in (headings, units) and not line.text.startswith("#"):
+            self._complain(line.number, _("The line is torn, or is no row. It is left out."))
+        return False
+
+    def _table(self, lines: Sequence[Line]) -> LogTable:
+        text = "\n".join([self.head.separator.join("h" * len(self.head.headings))]
+                         + [line.text for line in lines])  # fmt: skip
+        text = text.encode(errors="replace").decode().replace("\0", "?")
+        if self.head.separator == " ":
+            text = text.replace("\t", " ")
+        known = {field.name: getattr(self.head, field.name) for field in fields(Table)}
+        known |= {"text": text, "title": (), "last_line": lines[-1].number, "mark": self.mark}
+        table = LogTable(read_grid(_Excerpt(**known)), self.options)
+        if len(table.grid) != len(lines):
+            raise table.grid.table.error(_("The line is torn, or is no row. It is left out."), 0)
+        return table
+
+    def _read(self, lines: list[Line]) -> Iterator[list[float]]:
+        """Halves a batch until the bad line stands alone."""
+        if not lines:
+            return
+        try:
+            time_s, values = self._parse(lines)
+        except InputError as error:
+            if len(lines) == 1:
+                self.tell(f"{error} {_('Watching goes on without this line.')}")
+            else:
+                yield from self._read(lines[: len(lines) // 2])
+                yield from self._read(lines[len(lines) // 2 :])
+            return
+        for line, row_s, row in zip(lines, time_s.tolist(), values.tolist(), strict=True):
+            if self.before is None or line.text != self.before[0].text:  # else sent twice
+                yield from self.clock.admit(line.number, row_s, row)
+            self.before = line, row_s
+
+    def _parse(self, lines: list[Line]) -> tuple[FloatArray, FloatArray]:
+        """The row before is read again, so that dates and midnight are seen in their order."""
+        lead = [self.before[0]] if self.before else []
+        table = self._table(lead + lines)
+        time_s = self._time_s(table)
+        if np.isnan(time_s).any():
+            raise table.grid.error(_("The time is missing."), 0, self.time_column)
+        current_a = np.full(len(time_s), np.nan)
+        if self.current:
+            current_a = table.readings(self.current[0]) * self.current[1] * self.sign + 0.0
+        rows = np.arange(len(time_s))
+        timeline = Timeline(time_s, rows, rows, None)
+        temperature_c = read_temperature_c(table, timeline) if self.has_temperature else None
+        if temperature_c is None:
+            temperature_c = np.full(len(time_s), np.nan)
+        values = np.column_stack([current_a, temperature_c, self.blocks.voltages(table)])
+        return time_s[len(lead) :], values[len(lead) :]
+
+    def _time_s(self, table: LogTable) -> FloatArray:
+        if self.is_numeric and not self.has_dates:
+            return table.grid.numbers(self.time_column) * self.time_size_s
+        clock = read_time(table)[1]
+        if clock.has_dates != self.has_dates:
+            raise table.grid.error(_("The time is missing."), 0, self.time_column)
+        if self.has_dates and not self.counts_from_first:
+            return clock.seconds
+        step_s = np.diff(clock.seconds, prepend=clock.seconds[0])
+        if not self.has_dates:
+            step_s[step_s < -DAY_S / 2] += DAY_S
+        first_s = 0.0 if self.has_dates else clock.seconds[0]
+        return np.round((self.before[1] if self.before else first_s) + np.cumsum(step_s), 6)
