@@ -144,5 +144,6 @@ class _Search:
         """An unknown that occurs once needs a second equation; failing that, any neighbour."""
         needed = [self.rows_with[unknown] - barred for unknown, n in uses.items() if n == 1]
         if needed:
-            return sorted(min(needed, key=len))
+            fewest = min(needed, key=len)
+            return sorted(fewest)
         return sorted(set().union(*(self.rows_with[unknown] for unknown in uses)) - barred)
