@@ -15,6 +15,7 @@ def describe(setup: StringSetup, fault: Fault) -> str:
             Kind.NONE: _("No fault found in the string"),
             Kind.SHORTED_CELL: _("Shorted cell in {block}"),
             Kind.BLOCK_LOW: _("Low charge in {block}"),
+            Kind.BLOCK_HIGH: _("More charge in {block} than in the others"),
             Kind.BLOCK_RESISTANCE: _("High resistance inside {block}"),
             Kind.JOINT: _("Bad joint between post and clamp on {block}"),
             Kind.LINK: _("High resistance in {link}"),
@@ -38,6 +39,10 @@ def cure(setup: StringSetup, fault: Fault) -> str:
             Kind.BLOCK_LOW: _(
                 "Charge {block} on its own, rest it overnight and test it. If it falls behind "
                 "again, look for a 12 V consumer tapped across it; if there is none, replace it."
+            ),
+            Kind.BLOCK_HIGH: _(
+                "Charge the blocks one by one, rest them overnight and test each. In the string, "
+                "{block} would be overcharged before the others are full."
             ),
             Kind.BLOCK_RESISTANCE: _(
                 "Replace {block} with one that matches the others in type and age, or replace "

@@ -10,6 +10,7 @@ from itertools import groupby
 
 import numpy as np
 
+from eisdiag.packs.diagnosis.detection import threshold, whiten
 from eisdiag.packs.diagnosis.string_model import (
     Array,
     Case,
@@ -53,7 +54,7 @@ class Belief:
         weights, rows = self.probabilities[alive], step.rows(USUAL_LOAD_A)
         expected = self.unknowns[alive] @ rows.T
         spread = Evidence(rows, expected[0], step.noise(expected[0])).covariance(self.covariance)
-        white = np.linalg.solve(np.linalg.cholesky(spread), (expected - expected[0]).T).T
+        white = whiten(expected - expected[0], spread)
         lengths = (white**2).sum(axis=1)
         distances = np.maximum(lengths[:, None] + lengths - 2 * white @ white.T, 0)
         return float(weights @ -np.expm1(-distances / 8) @ weights)  # 1 - Bhattacharyya overlap
@@ -139,20 +140,16 @@ def _likeliest(indices: Sequence[int], scores: Array) -> int:
 
 
 def _fits_overall(evidence: Evidence, mean: Array, covariance: Array) -> bool:
-    from scipy.special import chdtri
-
     residuals = evidence.readings - evidence.rows @ mean
     misfit = residuals @ np.linalg.solve(evidence.covariance(covariance), residuals)
-    return bool(misfit <= chdtri(max(len(residuals), 1), FALSE_UNEXPLAINED))
+    return bool(misfit <= threshold(FALSE_UNEXPLAINED, max(len(residuals), 1)))
 
 
 def _outliers(evidence: Evidence, mean: Array, covariance: Array) -> tuple[int, ...]:
     """Readings that the others contradict, worst first. In a long string a sum would hide them."""
-    from scipy.special import chdtri
-
     residuals = evidence.readings - evidence.rows @ mean
     spread = evidence.covariance(covariance)
-    limit = chdtri(1, FALSE_UNEXPLAINED / max(len(residuals), 1))
+    limit = threshold(FALSE_UNEXPLAINED / max(len(residuals), 1), 1)
     kept, odd = list(range(len(residuals))), []
     while kept:
         precision = np.linalg.inv(spread[np.ix_(kept, kept)])

@@ -22,7 +22,8 @@ from eisdiag.packs.diagnosis.string_model import Fault, Kind, StringSetup
 from eisdiag.packs.diagnosis.string_steps import SURVEYS, Action, Step, all_steps
 
 SURE = 0.99  # a wrong answer is taken to cost as much as a hundred steps
-LEAST_SEPARATION = 0.002
+SURE_OF_NONE = 0.95  # the rest is faults so small that they hide in the scatter
+LEAST_SEPARATION = 0.01
 SKIPS_OF_A_KIND = 2  # then the technician evidently lacks the tool
 
 
@@ -49,11 +50,11 @@ class Dialogue:
     def next_step(self) -> Step | None:
         """The step that separates the candidates best for its effort; None at the end."""
         belief, steps = self._belief, self._open_steps()
-        sure = belief.probabilities[0] >= SURE
+        sound = belief.faults[0].kind is Kind.NONE
+        sure = belief.probabilities[0] >= (SURE_OF_NONE if sound else SURE)
         survey = next((step for step in steps if step.action in SURVEYS), None)
         if sure or not belief.explained:
-            look_on = self.setup.thorough or not belief.explained
-            return survey if look_on or belief.faults[0].kind is Kind.NONE else None
+            return survey if sound or self.setup.thorough or not belief.explained else None
         gains = {step: belief.separation(step) for step in steps}
         useful = [step for step in steps if gains[step] > LEAST_SEPARATION]
         # Rounded, so that equal steps are taken in the same order on every computer.
@@ -141,8 +142,10 @@ class Dialogue:
         barred = {action for action, count in skips.items() if count >= SKIPS_OF_A_KIND}
         if Step(self.setup, Action.LINKS) in past:
             barred.add(Action.LINK)
-        if self.setup.resistance_ohm is None and Step(self.setup, Action.CLAMPS) not in past:
-            barred |= {Action.LINKS, Action.LINK, Action.POSTS}  # nothing to hold them against
+        if Step(self.setup, Action.CLAMPS) not in past:
+            barred |= {Action.POSTS, Action.LINKS, Action.LINK}  # first see what blocks have
+        if not any(step.action in (Action.REST, Action.LOAD) for step in past):
+            barred |= {Action.VOLTMETER, Action.SWAP}
         if self._belief.faults[0].kind is Kind.SHORTED_CELL:
             barred.add(Action.LOAD)
         return [it for it in all_steps(self.setup) if it not in past and it.action not in barred]

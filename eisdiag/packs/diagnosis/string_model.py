@@ -28,6 +28,7 @@ class Kind(StrEnum):
     NONE = "no-fault"
     SHORTED_CELL = "shorted-cell"
     BLOCK_LOW = "block-low"
+    BLOCK_HIGH = "block-high"
     BLOCK_RESISTANCE = "block-resistance"
     JOINT = "joint"
     LINK = "link"
@@ -117,6 +118,8 @@ def cases(setup: StringSetup, block_ohm: float) -> list[Case]:
     kinds = [kind for kind in Kind if kind is not Kind.NONE]
     if not setup.channels:
         kinds.remove(Kind.CHANNEL)
+    if setup.blocks == 2:
+        kinds.remove(Kind.BLOCK_HIGH)  # it is the same as the other being low
     if setup.resistance_ohm is None:
         kinds.remove(Kind.AGED)
     nothing = np.zeros(len(Part) * setup.blocks)
@@ -146,13 +149,16 @@ def _ways(
             for cells in (1, 2, 3):
                 yield place, -cells * CELL_V * volts, 0.12 / cells, 0.7 * ohms, 1
         elif kind is Kind.BLOCK_LOW:  # an emptier block also has more resistance
-            for low_v in _sizes(0.25, 1.2):
+            for low_v in _sizes(0.3, 1.4):
                 yield place, low_v * (0.2 * ohms - volts), SIZE_SPREAD, 0.3 * low_v * ohms, 1
+        elif kind is Kind.BLOCK_HIGH:
+            for high_v in _sizes(0.3, 1.4):
+                yield place, high_v * volts, SIZE_SPREAD, 0.2 * high_v * ohms, 1
         elif kind is Kind.BLOCK_RESISTANCE:  # a worn block may also rest a little lower
             for rise in _sizes(0.55, 25):
                 yield place, rise * ohms, SIZE_SPREAD, 0.04 * volts, 1
         elif kind is Kind.CHANNEL:
-            for error_v in _sizes(0.2, 13):
+            for error_v in _sizes(0.25, 15):
                 for sign in (-1, 1):
                     shift = sign * error_v * unit(setup, Part.CHANNEL, place)
                     yield place, shift, SIZE_SPREAD, 0 * ohms, 1

@@ -19,6 +19,7 @@ USUAL_SIZES = {
     Kind.NONE: 0.0,
     Kind.SHORTED_CELL: 1.0,  # cells
     Kind.BLOCK_LOW: 0.4,
+    Kind.BLOCK_HIGH: 0.4,
     Kind.BLOCK_RESISTANCE: 2.0,
     Kind.JOINT: 0.002,
     Kind.LINK: 0.002,
@@ -75,6 +76,9 @@ class PracticeString:
                 block.inner_ohm *= self._random.uniform(0.85, 1.5)
             case Kind.BLOCK_LOW:
                 block.rest_v -= size
+            case Kind.BLOCK_HIGH:
+                for each in self._blocks:
+                    each.rest_v -= 0 if each is block else size
             case Kind.BLOCK_RESISTANCE:
                 block.inner_ohm *= size
             case Kind.JOINT:
@@ -127,5 +131,6 @@ def practice_string(
 ) -> PracticeString:
     """With one fault, `faults[0]`; the seed chooses what is not given."""
     string = PracticeString(blocks, seed)
-    string.spoil(kind or Random(f"kind {seed}").choice(list(Kind)), place)
+    kinds = [it for it in Kind if blocks > 2 or it is not Kind.BLOCK_HIGH]
+    string.spoil(kind or Random(f"kind {seed}").choice(kinds), place)
     return string

@@ -7,7 +7,7 @@ from statistics import median
 
 from eisdiag.errors import InputError
 from eisdiag.language import _
-from eisdiag.packs.diagnosis.string_steps import Action, Field, Step
+from eisdiag.packs.diagnosis.string_steps import Field, Step
 
 POSSIBLE = {"V": (0, 30), "mΩ": (0, 10_000), "A": (1, 3000)}
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)")
@@ -74,6 +74,4 @@ def _doubt(step: Step, field: Field, value: float, values: Sequence[float]) -> s
             return _("Is it in Ω instead of mΩ, or is another block in parallel?")
     if too_high:
         return _("Is it mistyped, in µΩ instead of mΩ, or is a probe loose?")
-    if step.action is Action.LINK or step.action is Action.LINKS:
-        return _("Is it in Ω instead of mΩ?") if 0 < value < 0.01 else None
-    return None
+    return _("Is it in Ω instead of mΩ?") if 0 < value < 0.01 else None
