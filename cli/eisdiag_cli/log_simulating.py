@@ -156,8 +156,6 @@ def _plot(
     if np.isfinite(log.voltage_v[1:]).any():
         voltages = {_("measured"): log.voltage_v} | voltages
         error_mv = 1000 * (predicted_v - log.voltage_v)
-        panels.insert(
-            0, Panel(_("Error (mV)"), log.time_s, {_("predicted minus measured"): error_mv})
-        )
+        panels.insert(0, Panel(_("Predicted - measured (mV)"), log.time_s, {"": error_mv}))
     panels.insert(0, Panel(_("Voltage (V)"), log.time_s, voltages))
     plot_log(path, Path(log.source).name, panels, log.simulated)
