@@ -1,0 +1,165 @@
+"""Plain differences between blocks, less what load, charge and temperature explain."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from eisdiag.arrays import BoolArray, FloatArray, IntArray
+from eisdiag.packs.monitoring.samples import Samples
+from eisdiag.packs.monitoring.scores import Scores, control_limit, gaussian_limit
+
+REST_SHARE = 0.05  # a current below this share of the usual one counts as rest
+LEAST_REST_A = 0.05
+LEAST_SAMPLES = 30  # for a regime of its own
+FOLDS = 4
+# Conditions are weighed in volts: about what each moves a block by, per volt of the block.
+PER_USUAL_CURRENT, PER_KELVIN = 0.01, 2e-4
+MISMATCH = 0.2  # healthy blocks may follow a condition that was never seen this differently
+STEADINESS = 5e-5  # of the block voltage: no logger or battery repeats itself better
+
+
+def helmert(blocks: int) -> FloatArray:
+    """Orthonormal rows that each sum to zero: all that is left without the common voltage."""
+    from scipy.linalg import helmert as matrix
+
+    return np.asarray(matrix(blocks))
+
+
+@dataclass(frozen=True, eq=False)
+class Regime:
+    """The differences as a linear function of the conditions, and their scatter about it."""
+
+    centre_v: FloatArray  # this and the next two: of the conditions
+    low_v: FloatArray
+    high_v: FloatArray
+    offset_v: FloatArray
+    slopes: FloatArray
+    covariance_v2: FloatArray
+    limit: float
+
+    @classmethod
+    def fit(cls, conditions_v: FloatArray, apart_v: FloatArray, floor_v: float) -> Self:
+        """Scatter and limit come from stretches left out of the fit, as new data will be."""
+        count, blocks = apart_v.shape
+        fold = np.arange(count) * FOLDS // count
+        errors_v = np.empty_like(apart_v)
+        for out in (fold == index for index in range(FOLDS)):
+            centre_v, offset_v, slopes = _regress(conditions_v[~out], apart_v[~out], floor_v)
+            errors_v[out] = apart_v[out] - offset_v - (conditions_v[out] - centre_v) @ slopes
+        covariance_v2 = errors_v.T @ errors_v / count
+        # Few samples of many blocks leave directions that only seem quiet.
+        unseen_v2 = np.median(np.diag(covariance_v2)) * 2 * blocks / count
+        covariance_v2 += (floor_v**2 + unseen_v2) * np.eye(blocks)
+        centre_v, offset_v, slopes = _regress(conditions_v, apart_v, floor_v)
+        low_v, high_v = conditions_v.min(axis=0), conditions_v.max(axis=0)
+        regime = cls(centre_v, low_v, high_v, offset_v, slopes, covariance_v2, 1.0)
+        t2 = regime.weigh(errors_v, np.zeros(count), np.ones(blocks, bool)).ratios[:, 0]
+        return replace(regime, limit=max(control_limit(t2), gaussian_limit(blocks - 1)))
+
+    def score(self, conditions_v: FloatArray, block_v: FloatArray, present: BoolArray) -> Scores:
+        """Conditions that the healthy log did not show widen the scatter."""
+        unknown = np.isnan(conditions_v)
+        conditions_v = np.where(unknown, self.centre_v, conditions_v)
+        beyond_v = conditions_v - np.clip(conditions_v, self.low_v, self.high_v)
+        blind_v = (unknown * (self.high_v - self.low_v) / 2) ** 2 @ (self.slopes**2).max(axis=1)
+        doubt_v2 = MISMATCH**2 * (beyond_v**2).sum(axis=1) + blind_v
+        errors_v = block_v - self.offset_v - (conditions_v - self.centre_v) @ self.slopes
+        return self.weigh(errors_v, doubt_v2, present)
+
+    def weigh(self, errors_v: FloatArray, doubt_v2: FloatArray, present: BoolArray) -> Scores:
+        """T² of the blocks present, and the shift of each one alone that would best explain it."""
+        basis = helmert(int(present.sum()))
+        variances_v2, axes = np.linalg.eigh(
+            basis @ self.covariance_v2[np.ix_(present, present)] @ basis.T
+        )
+        basis = axes.T @ basis
+        along_v = errors_v[:, present] @ basis.T
+        precision = 1 / (variances_v2 + doubt_v2[:, None])
+        pull, stiffness = (along_v * precision) @ basis, precision @ basis**2
+        evidence, deviation_v = np.zeros((2, *errors_v.shape))
+        evidence[:, present], deviation_v[:, present] = pull / np.sqrt(stiffness), pull / stiffness
+        t2 = (along_v**2 * precision).sum(axis=1, keepdims=True)
+        return Scores(t2 / self.limit, evidence, deviation_v)
+
+
+@dataclass(frozen=True, eq=False)
+class Differences:
+    """One regime each for rest, discharge and charge, and a last one for whatever else."""
+
+    level_v: FloatArray  # each block's mean
+    usual_a: float  # zero if the current was not logged
+    knows_temperature: bool
+    regimes: tuple[Regime | None, ...]
+
+    @classmethod
+    def fit(cls, healthy: Samples, resolution_v: float) -> Self:
+        level_v = healthy.block_v.mean(axis=0)
+        usual_a = 0.0
+        if np.isfinite(healthy.current_a).mean() > 0.5:
+            usual_a = max(float(np.nanquantile(abs(healthy.current_a), 0.95)), 1.0)
+        frame = cls(level_v, usual_a, bool(np.isfinite(healthy.temperature_c).mean() > 0.5), ())
+        conditions_v, modes = frame._conditions_v(healthy), frame._modes(healthy)
+        conditions_v = np.where(np.isnan(conditions_v), np.nanmean(conditions_v, 0), conditions_v)
+        apart_v = healthy.block_v - healthy.block_v.mean(axis=1, keepdims=True)
+        floor_v = float(np.hypot(resolution_v / 12**0.5, STEADINESS * abs(level_v).mean()))
+        members = [modes == mode for mode in range(3)]
+        regimes = [
+            Regime.fit(conditions_v[own], apart_v[own], floor_v)
+            if own.sum() >= LEAST_SAMPLES
+            else None
+            for own in members
+        ]
+        return replace(frame, regimes=(*regimes, Regime.fit(conditions_v, apart_v, floor_v)))
+
+    def score(self, samples: Samples) -> Scores:
+        conditions_v, modes = self._conditions_v(samples), self._modes(samples)
+        ratios = np.empty((len(samples), 1))
+        evidence, deviation_v = np.empty((2, *samples.block_v.shape))
+        present = samples.present
+        for own in _alike(modes, present):
+            regime = self.regimes[modes[own[0]]] or self.regimes[-1]
+            assert regime is not None
+            scores = regime.score(conditions_v[own], samples.block_v[own], present[own[0]])
+            ratios[own], evidence[own] = scores.ratios, scores.evidence
+            deviation_v[own] = scores.deviation_v
+        return Scores(ratios, evidence, deviation_v)
+
+    def _modes(self, samples: Samples) -> IntArray:
+        if not self.usual_a:
+            return np.full(len(samples), 3)
+        rest_a, current_a = max(REST_SHARE * self.usual_a, LEAST_REST_A), samples.current_a
+        return np.select(
+            [abs(current_a) <= rest_a, current_a > rest_a, current_a < -rest_a], [0, 1, 2], 3
+        )
+
+    def _conditions_v(self, samples: Samples) -> FloatArray:
+        size_v = abs(self.level_v).mean()
+        columns = [np.nanmean(samples.block_v - self.level_v, axis=1)]
+        if self.usual_a:
+            columns.append(samples.current_a / self.usual_a * PER_USUAL_CURRENT * size_v)
+        if self.knows_temperature:
+            columns.append(samples.temperature_c * PER_KELVIN * size_v)
+        return np.column_stack(columns)
+
+
+def _regress(
+    conditions_v: FloatArray, apart_v: FloatArray, floor_v: float
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Ridge regression: a condition that hardly moved gets no slope."""
+    centre_v, offset_v = conditions_v.mean(axis=0), apart_v.mean(axis=0)
+    moved_v = conditions_v - centre_v
+    ridge = len(moved_v) * (floor_v**2 + 1e-18) * np.eye(len(centre_v))
+    slopes = np.linalg.solve(moved_v.T @ moved_v + ridge, moved_v.T @ (apart_v - offset_v))
+    return centre_v, offset_v, np.asarray(slopes, dtype=np.float64)
+
+
+def _alike(modes: IntArray, present: BoolArray) -> list[IntArray]:
+    """The samples, grouped by regime and by which blocks they lack."""
+    keys = modes
+    if not present.all():
+        keys = (
+            modes + (modes.max() + 1) * np.unique(present, axis=0, return_inverse=True)[1].ravel()
+        )
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []
