@@ -98,6 +98,7 @@ def guide(given: Guidance, seed: int, as_json: bool) -> None:
 
 
 def _setup(given: Guidance, blocks: int) -> "StringSetup":
+    from eisdiag.formats.cells import CellError
     from eisdiag.formats.conditions import plausible
     from eisdiag.packs.diagnosis.string_model import StringSetup
     from eisdiag.readiness.battery_type import REFERENCE_TEMPERATURE_C, load_battery_type
@@ -105,7 +106,10 @@ def _setup(given: Guidance, blocks: int) -> "StringSetup":
 
     kind = load_battery_type(given.battery_type) if given.battery_type else UNKNOWN_BLOCK
     temperature_c = REFERENCE_TEMPERATURE_C if given.temperature is None else given.temperature
-    plausible("temperature_c", temperature_c)
+    try:
+        plausible("temperature_c", temperature_c)
+    except CellError as error:
+        raise InputError(f"--temperature: {error}") from error
     rated_ohm = kind.rated_resistance_ohm if given.rated_mohm is None else given.rated_mohm / 1000
     return StringSetup(
         blocks,

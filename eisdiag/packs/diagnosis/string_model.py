@@ -4,7 +4,6 @@ The unknowns are, for each block, its rest voltage, resistance, joints, the link
 the error of its voltage channel and its polarisation under load. Every reading is linear in them.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 
@@ -87,6 +86,14 @@ class Case:
     ageing: float = 1.0
 
 
+@dataclass(frozen=True)
+class _Way:
+    shift: Array
+    side_effect: Array | float = 0.0  # of either sign
+    spread: float = SIZE_SPREAD
+    ageing: float = 1.0
+
+
 def unit(setup: StringSetup, part: Part, block: int | None = None) -> Array:
     """Picks one unknown of a block, or that of all blocks."""
     picked = np.zeros((len(Part), setup.blocks))
@@ -125,47 +132,34 @@ def cases(setup: StringSetup, block_ohm: float) -> list[Case]:
     nothing = np.zeros(len(Part) * setup.blocks)
     found = [Case(Fault(Kind.NONE), NO_FAULT_PRIOR, nothing, np.array([nothing, nothing]))]
     for kind in kinds:
-        ways = list(_ways(setup, kind, block_ohm))
+        places = [None] if kind is Kind.AGED else range(1, setup.blocks + (kind is not Kind.LINK))
+        ways = [(place, way) for place in places for way in _ways(setup, kind, place, block_ohm)]
         prior = (1 - NO_FAULT_PRIOR) / len(kinds) / len(ways)
-        for place, shift, spread, side_effect, ageing in ways:
-            spreads = np.array([spread * shift, side_effect])
-            found.append(Case(Fault(kind, place), prior, shift, spreads, ageing))
+        for place, way in ways:
+            spreads = np.array([way.spread * way.shift, nothing + way.side_effect])
+            found.append(Case(Fault(kind, place), prior, way.shift, spreads, way.ageing))
     return found
 
 
-def _ways(
-    setup: StringSetup, kind: Kind, block_ohm: float
-) -> Iterator[tuple[int | None, Array, float, Array, float]]:
-    """Place, shift, its relative spread, a side effect of either sign, and the ageing factor."""
-    if kind is Kind.AGED:
-        ohms = block_ohm * unit(setup, Part.RESISTANCE)
-        for rise in _sizes(0.45, 4):
-            yield None, rise * ohms, SIZE_SPREAD, 0 * ohms, 1 + rise
-        return
-    for place in range(1, setup.blocks + (kind is not Kind.LINK)):
-        volts = unit(setup, Part.REST, place)
-        ohms = block_ohm * unit(setup, Part.RESISTANCE, place)
-        if kind is Kind.SHORTED_CELL:
-            for cells in (1, 2, 3):
-                yield place, -cells * CELL_V * volts, 0.12 / cells, 0.7 * ohms, 1
-        elif kind is Kind.BLOCK_LOW:  # an emptier block also has more resistance
-            for low_v in _sizes(0.3, 1.4):
-                yield place, low_v * (0.2 * ohms - volts), SIZE_SPREAD, 0.3 * low_v * ohms, 1
-        elif kind is Kind.BLOCK_HIGH:
-            for high_v in _sizes(0.3, 1.4):
-                yield place, high_v * volts, SIZE_SPREAD, 0.2 * high_v * ohms, 1
-        elif kind is Kind.BLOCK_RESISTANCE:  # a worn block may also rest a little lower
-            for rise in _sizes(0.55, 25):
-                yield place, rise * ohms, SIZE_SPREAD, 0.04 * volts, 1
-        elif kind is Kind.CHANNEL:
-            for error_v in _sizes(0.25, 15):
-                for sign in (-1, 1):
-                    shift = sign * error_v * unit(setup, Part.CHANNEL, place)
-                    yield place, shift, SIZE_SPREAD, 0 * ohms, 1
-        else:
-            contact = unit(setup, Part.JOINT if kind is Kind.JOINT else Part.LINK, place)
-            for rise in _sizes(0.28, 25):
-                yield place, rise * block_ohm * contact, SIZE_SPREAD, 0 * ohms, 1
+def _ways(setup: StringSetup, kind: Kind, place: int | None, block_ohm: float) -> list[_Way]:
+    volts = unit(setup, Part.REST, place)
+    ohms = block_ohm * unit(setup, Part.RESISTANCE, place)
+    match kind:
+        case Kind.AGED:
+            return [_Way(rise * ohms, ageing=1 + rise) for rise in _sizes(0.45, 4)]
+        case Kind.SHORTED_CELL:
+            return [_Way(-n * CELL_V * volts, 0.7 * ohms, spread=0.12 / n) for n in (1, 2, 3)]
+        case Kind.BLOCK_LOW:  # an emptier block also has more resistance
+            return [_Way(v * (0.2 * ohms - volts), 0.3 * v * ohms) for v in _sizes(0.3, 1.4)]
+        case Kind.BLOCK_HIGH:
+            return [_Way(v * volts, 0.2 * v * ohms) for v in _sizes(0.3, 1.4)]
+        case Kind.BLOCK_RESISTANCE:  # a worn block may also rest a little apart
+            return [_Way(rise * ohms, 0.04 * volts) for rise in _sizes(0.55, 25)]
+        case Kind.CHANNEL:
+            channel = unit(setup, Part.CHANNEL, place)
+            return [_Way(sign * v * channel) for v in _sizes(0.25, 15) for sign in (-1, 1)]
+    contact = block_ohm * unit(setup, Part.JOINT if kind is Kind.JOINT else Part.LINK, place)
+    return [_Way(rise * contact) for rise in _sizes(0.28, 25)]
 
 
 def _sizes(least: float, most: float) -> list[float]:
