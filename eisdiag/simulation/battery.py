@@ -12,14 +12,13 @@ from eisdiag.arrays import ComplexArray
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag.simulation import wear
-from eisdiag.simulation.circuit import KELVIN_AT_0_C, Circuit, build_circuit
+from eisdiag.simulation.circuit import Circuit, build_circuit, circuit_factors
 from eisdiag.simulation.relaxation import TIME_CONSTANTS_S, frequency_response, relax
 from eisdiag.simulation.traits import REFERENCE_C, Ageing, Design, Scatter, require_range
+from eisdiag.simulation.voltages import CELLS, acid_v, rest_slope_v, rest_v, span_v, transfer_v
 from eisdiag.spectrum import Spectrum
 
-CELLS = 6
 NOISE = 0.003
-TAFEL_V_PER_K = CELLS * 8.617e-5  # k/e for each cell: 0.154 V at 25 °C
 SURFACE_DECAY_S = 6 * 3600.0
 SURFACE_CAPACITY = 0.005  # drawing this share of the capacity leaves 1/e of the surface charge
 
@@ -59,24 +58,18 @@ class Battery:
     @property
     def rest_voltage_v(self) -> float:
         """The voltage with no current and no polarisation left, surface charge included."""
-        curve = self.design.rest_curve_v
-        charge_v = float(np.interp(self._soc * (len(curve) - 1), range(len(curve)), curve))
-        warmth_v = self.design.rest_v_per_k * (self.temperature_c - REFERENCE_C)
-        sound_v = charge_v + warmth_v + self.scatter.rest_offset_v
+        sound_v = float(rest_v(self.design, self._soc, self.temperature_c))
+        sound_v += self.scatter.rest_offset_v
         return self._live_share * sound_v + self.surface_charge_v
 
     @property
     def terminal_voltage_v(self) -> float:
         """The voltage at the clamps at the end of the last step, its current still flowing."""
         circuit, filtered_a = self._circuit, np.array(self._filtered_a)
-        tafel_v = TAFEL_V_PER_K * (self.temperature_c + KELVIN_AT_0_C)
-        transfer_v = sum(
-            tafel_v * math.asinh(float(arc_ohm @ filtered_a) / tafel_v)
-            for arc_ohm in (circuit.fast_arc_ohm, circuit.main_arc_ohm)
-        )
-        lag = float(circuit.lag_per_a @ filtered_a)
-        acid_v = self._span_v * lag + _exhaustion_v(lag, self._soc)
-        cells_v = self._live_share * (circuit.series_ohm * self._current_a + transfer_v + acid_v)
+        arcs_v = np.array([circuit.fast_arc_ohm @ filtered_a, circuit.main_arc_ohm @ filtered_a])
+        lost_v = transfer_v(arcs_v, self.temperature_c).sum()
+        lost_v += acid_v(self.design, circuit.lag_per_a @ filtered_a, self._soc)
+        cells_v = self._live_share * float(circuit.series_ohm * self._current_a + lost_v)
         return max(self.rest_voltage_v - cells_v - self.contact_ohm * self._current_a, 0.0)
 
     def step(self, current_a: float, seconds: float) -> Self:
@@ -99,8 +92,10 @@ class Battery:
         if not (np.isfinite(omega) & (omega > 0)).all():
             raise InputError(_("The simulator needs finite frequencies above zero."))
         circuit = self._circuit
-        rungs_ohm = circuit.fast_arc_ohm + circuit.main_arc_ohm + self._span_v * circuit.lag_per_a
-        storage_ohm = self._rest_slope_v / (1j * omega * self._capacity_as)
+        acid_ohm = span_v(self.design) * circuit.lag_per_a
+        rungs_ohm = circuit.fast_arc_ohm + circuit.main_arc_ohm + acid_ohm
+        slope_v = rest_slope_v(self.design.rest_curve_v, self._soc)
+        storage_ohm = slope_v / (1j * omega * self._capacity_as)
         cells_ohm = circuit.series_ohm + frequency_response(rungs_ohm, omega) + storage_ohm
         outside_ohm = self.contact_ohm + 1j * omega * circuit.inductance_h
         return np.asarray(self._live_share * cells_ohm + outside_ohm)
@@ -128,7 +123,8 @@ class Battery:
 
     @cached_property
     def _circuit(self) -> Circuit:
-        return build_circuit(self.design, self.ageing, self.scatter, self._soc, self.temperature_c)
+        factors = circuit_factors(self.design, self.ageing, self.scatter)
+        return build_circuit(factors, self._soc, self.temperature_c)
 
     @property
     def _soc(self) -> float:
@@ -141,27 +137,3 @@ class Battery:
     @property
     def _live_share(self) -> float:
         return 1 - self.shorted_cells / CELLS
-
-    @property
-    def _span_v(self) -> float:
-        return self.design.rest_curve_v[-1] - self.design.rest_curve_v[0]
-
-    @property
-    def _rest_slope_v(self) -> float:
-        """The slope of the rest curve here, in volts per full charge."""
-        curve = self.design.rest_curve_v
-        segments = len(curve) - 1
-        index = min(int(self._soc * segments), segments - 1)
-        return (curve[index + 1] - curve[index]) * segments
-
-
-def _exhaustion_v(lag: float, soc: float) -> float:
-    """The voltage lost as the pores run out of what the current needs; negative on charge.
-
-    `lag` is the share of the capacity by which they are emptier than the bulk. The high powers
-    keep both ends out of the small-signal response.
-    """
-    if lag >= 0:
-        return (lag / (soc + 1e-6)) ** 4  # one volt when the pores are empty, then a collapse
-    acceptance = 2e-4 + 0.05 * (1 - soc) ** 0.6  # gassing, plus the sulphate that is left
-    return -0.15 * math.log1p((lag / acceptance) ** 6)

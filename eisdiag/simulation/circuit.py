@@ -2,8 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from eisdiag.arrays import FloatArray
+import numpy as np
+
+from eisdiag.arrays import FloatArray, Floats
 from eisdiag.simulation import wear
 from eisdiag.simulation.relaxation import arc_weights, diffusion_weights
 from eisdiag.simulation.traits import REFERENCE_C, Ageing, Design, Scatter
@@ -19,9 +22,9 @@ class Trend:
     cold: float = 0.0  # per unit of 1000 K / T, as in an Arrhenius plot
     empty: float = 0.0  # from full to empty
 
-    def at(self, soc: float, temperature_c: float) -> float:
+    def at(self, soc: Floats, temperature_c: Floats) -> Floats:
         coldness = 1000 / (temperature_c + KELVIN_AT_0_C) - 1000 / (REFERENCE_C + KELVIN_AT_0_C)
-        return self.value * math.exp(self.cold * coldness + self.empty * (1 - soc))
+        return self.value * np.exp(self.cold * coldness + self.empty * (1 - soc))
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Arc:
     tau_s: Trend
     exponent: float
 
-    def rungs(self, soc: float, temperature_c: float, slowing: float) -> FloatArray:
+    def rungs(self, soc: Floats, temperature_c: Floats, slowing: Floats) -> FloatArray:
         weights = arc_weights(self.tau_s.at(soc, temperature_c) * slowing, self.exponent)
         return self.resistance.at(soc, temperature_c) * weights
 
@@ -66,28 +69,47 @@ STEADY = 1 - VISCOUS.value - sum(arc.real_at_1_khz for arc in (FAST_ARC, MAIN_AR
 class Circuit:
     """All six cells together. The arrays have one entry per rung of the relaxation ladder."""
 
-    inductance_h: float
-    series_ohm: float
+    inductance_h: Floats
+    series_ohm: Floats
     fast_arc_ohm: FloatArray
     main_arc_ohm: FloatArray  # with the slow arc: the two age and saturate together
     lag_per_a: FloatArray  # diffusion: how far the pores' state of charge lags behind the bulk's
 
 
-def build_circuit(
-    design: Design, ageing: Ageing, scatter: Scatter, soc: float, temperature_c: float
-) -> Circuit:
-    series = wear.SERIES.growth(ageing) * scatter.series
-    fast = wear.FAST_ARC.growth(ageing) * scatter.fast_arc
-    main = wear.MAIN_ARC.growth(ageing) * scatter.main_arc
-    double_layer = wear.DOUBLE_LAYER.remainder(ageing) * scatter.double_layer
-    diffusion = wear.DIFFUSION.growth(ageing) * scatter.diffusion
+class Factors(NamedTuple):
+    """What design, wear and scatter make of the circuit. Columns hold many batteries at once."""
+
+    rated_ohm: Floats
+    rated_ah: Floats
+    series: Floats
+    fast: Floats
+    main: Floats
+    double_layer: Floats
+    diffusion: Floats
+    inductance: Floats
+
+
+def circuit_factors(design: Design, ageing: Ageing, scatter: Scatter) -> Factors:
+    return Factors(
+        rated_ohm=design.resistance_ohm,
+        rated_ah=design.capacity_ah,
+        series=wear.SERIES.growth(ageing) * scatter.series,
+        fast=wear.FAST_ARC.growth(ageing) * scatter.fast_arc,
+        main=wear.MAIN_ARC.growth(ageing) * scatter.main_arc,
+        double_layer=wear.DOUBLE_LAYER.remainder(ageing) * scatter.double_layer,
+        diffusion=wear.DIFFUSION.growth(ageing) * scatter.diffusion,
+        inductance=scatter.inductance,
+    )
+
+
+def build_circuit(factors: Factors, soc: Floats, temperature_c: Floats) -> Circuit:
+    rated_ohm, rated_ah, series, fast, main, double_layer, diffusion, inductance = factors
     diffusion_s = diffusion * DIFFUSION_S.at(soc, temperature_c)
     arcs = [arc.rungs(soc, temperature_c, main * double_layer) for arc in (MAIN_ARC, SLOW_ARC)]
-    rated_ohm = design.resistance_ohm
     return Circuit(
-        inductance_h=rated_ohm * INDUCTANCE_H_PER_OHM * scatter.inductance,
+        inductance_h=rated_ohm * INDUCTANCE_H_PER_OHM * inductance,
         series_ohm=rated_ohm * series * (STEADY + VISCOUS.at(soc, temperature_c)),
         fast_arc_ohm=rated_ohm * fast * FAST_ARC.rungs(soc, temperature_c, fast * double_layer),
         main_arc_ohm=rated_ohm * main * (arcs[0] + arcs[1]),
-        lag_per_a=diffusion_s * diffusion_weights(diffusion_s) / (3600 * design.capacity_ah),
+        lag_per_a=diffusion_s * diffusion_weights(diffusion_s) / (3600 * rated_ah),
     )

@@ -9,27 +9,29 @@ import math
 
 import numpy as np
 
-from eisdiag.arrays import ComplexArray, FloatArray
+from eisdiag.arrays import ComplexArray, FloatArray, Floats
 
 TIME_CONSTANTS_S = np.logspace(-7, 5, 97)
 _EDGES_S = np.sqrt(TIME_CONSTANTS_S[:-1] * TIME_CONSTANTS_S[1:])
 
 
-def arc_weights(tau_s: float, exponent: float) -> FloatArray:
+def arc_weights(tau_s: Floats, exponent: float) -> FloatArray:
     """The depressed arc 1 / (1 + (jw tau)^exponent), from the Cole-Cole distribution."""
     angle = exponent * math.pi / 2
     spread = np.tanh(exponent * np.log(_EDGES_S / tau_s) / 2)
     return _per_rung(0.5 + np.arctan(math.tan(angle) * spread) / (2 * angle))
 
 
-def diffusion_weights(tau_s: float) -> FloatArray:
+def diffusion_weights(tau_s: Floats) -> FloatArray:
     """Bounded diffusion 1 / sqrt(1 + jw tau), from the Cole-Davidson distribution."""
     return _per_rung(np.arcsin(np.sqrt(np.minimum(_EDGES_S / tau_s, 1))) * 2 / math.pi)
 
 
 def _per_rung(cumulative: FloatArray) -> FloatArray:
-    bounds = np.concatenate(([0.0], cumulative, [1.0]))
-    return bounds[1:] - bounds[:-1]
+    weights = np.ones((*cumulative.shape[:-1], len(TIME_CONSTANTS_S)))
+    weights[..., :-1] = cumulative
+    weights[..., 1:] -= cumulative
+    return weights
 
 
 def frequency_response(weights: FloatArray, omega: FloatArray) -> ComplexArray:
@@ -38,6 +40,6 @@ def frequency_response(weights: FloatArray, omega: FloatArray) -> ComplexArray:
     return np.asarray(real.sum(axis=-1) - 1j * (real * phase).sum(axis=-1))
 
 
-def relax(filtered_a: FloatArray, current_a: float, seconds: float) -> FloatArray:
+def relax(filtered_a: FloatArray, current_a: Floats, seconds: float) -> FloatArray:
     """Each rung's filtered current after a time at constant current."""
     return filtered_a - (current_a - filtered_a) * np.expm1(-seconds / TIME_CONSTANTS_S)
