@@ -20,6 +20,7 @@ from eisdiag_cli.reading import named_columns
 
 if TYPE_CHECKING:
     from eisdiag.logs.log import Log
+    from eisdiag.logs.reading import LogOptions
 
 
 class Sign(StrEnum):
@@ -65,18 +66,29 @@ def read(
     needs_voltage: bool = True,
 ) -> "Log":
     """Reads a log and tells the reader's notes on standard error."""
-    from eisdiag.logs.reading import LogOptions, read_log
+    from eisdiag.logs.reading import read_log
 
-    options = LogOptions(
+    log = read_log(path, log_options(discharge, units, columns, needs_voltage=needs_voltage))
+    for note in log.notes:
+        tell(f"{path.name}: {note}")
+    return log
+
+
+def log_options(
+    discharge: Sign | None,
+    units: list[str] | None,
+    columns: list[str] | None,
+    *,
+    needs_voltage: bool = True,
+) -> "LogOptions":
+    from eisdiag.logs.reading import LogOptions
+
+    return LogOptions(
         discharge=None if discharge is None else discharge.value,
         units=tuple(unit.strip() for each in units or () for unit in each.split(",")),
         columns=named_columns(columns, "current=Shunt1"),
         needs_voltage=needs_voltage,
     )
-    log = read_log(path, options)
-    for note in log.notes:
-        tell(f"{path.name}: {note}")
-    return log
 
 
 def check_outputs(

@@ -2,7 +2,7 @@
 
 import typer
 
-from eisdiag_cli import pack_diagnosing
+from eisdiag_cli import pack_diagnosing, pack_monitoring
 
 app = typer.Typer(
     no_args_is_help="Strings and packs: find the weak block, and say what is wrong with it.",
@@ -10,3 +10,4 @@ app = typer.Typer(
     help="Strings and packs: find the weak block, and say what is wrong with it.",
 )
 app.command()(pack_diagnosing.diagnose)
+app.command()(pack_monitoring.monitor)

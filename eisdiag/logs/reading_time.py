@@ -51,12 +51,12 @@ def read_timeline(table: LogTable, readings: Sequence[FloatArray]) -> Timeline:
     stand_ins[rows] = rows[twins]
     started_at = None
     if clock.has_dates:
-        started_at = _start(clock, float(time_s[0]))
+        started_at = start_of(clock, float(time_s[0]))
         time_s = np.round(time_s - time_s[0], 6)  # all that a float keeps of a date
     return Timeline(time_s, rows[order], stand_ins, started_at)
 
 
-def _start(clock: Clock, first_s: float) -> datetime | None:
+def start_of(clock: Clock, first_s: float) -> datetime | None:
     if not clock.is_date_sure or not 0 <= first_s < _EPOCH_S[1]:
         return None
     moment = EPOCH + timedelta(seconds=first_s)

@@ -1,7 +1,7 @@
 """The voltages of a string's blocks over time, with whatever else was logged."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from eisdiag.arrays import FloatArray, IntArray
 
@@ -22,7 +22,7 @@ class PackLog:
     cell_c: FloatArray | None = None
     switches: IntArray | None = None  # IDLE, ACTIVE or BYPASSED
     block_names: tuple[str, ...] = ()  # the headings, if it was read from a table
-    started_at: datetime | None = None  # of the first row, if the log has dates
+    zero_at: datetime | None = None  # when `time_s` is zero, if the log has dates
     discharge_sign: int = 1  # of a discharge current in that table
     simulated: bool = False
     source: str = ""
@@ -30,6 +30,9 @@ class PackLog:
 
     def __len__(self) -> int:
         return len(self.time_s)
+
+    def moment(self, time_s: float) -> datetime | None:
+        return self.zero_at + timedelta(seconds=time_s) if self.zero_at else None
 
     @property
     def blocks(self) -> int:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
@@ -32,7 +33,6 @@ _LARGEST_A = 2500.0
 class PackOptions(LogOptions):
     blocks: tuple[str, ...] = ()  # the headings in the string's order, if they are unusual
     taps: bool | None = None  # whether the voltages add up along the string; None: they will show
-    usual_sign: int = 1  # of a discharge, where neither `discharge` nor the voltage tells it
 
 
 def read_pack_log(path: str | Path, options: LogOptions | None = None) -> PackLog:
@@ -48,13 +48,15 @@ def read_pack_log(path: str | Path, options: LogOptions | None = None) -> PackLo
     timeline = read_timeline(table, list(block_v.T))
     block_v = block_v[timeline.rows]
     _check_readings(table, blocks, block_v)
+    temperature_c = logged_temperature_c(table, timeline)
+    origin_s = _origin_s(table, timeline)
     log = PackLog(
-        time_s=timeline.time_s + _origin_s(table, timeline),
+        time_s=timeline.time_s + origin_s,
         block_v=block_v,
         voltage_v=_string_voltage_v(table, blocks, timeline),
-        temperature_c=read_temperature_c(table, timeline) if has_temperature(table) else None,
+        temperature_c=None if temperature_c is None else held(temperature_c, np.nan),
         block_names=tuple(table.heading(column).text for column in blocks.columns),
-        started_at=timeline.started_at,
+        zero_at=timeline.started_at and timeline.started_at - timedelta(seconds=origin_s),
         simulated=table.is_simulated(),
         source=str(path),
     )
@@ -94,9 +96,13 @@ def current_column(table: LogTable) -> tuple[int, float] | None:
     return column, size_a or 1.0
 
 
-def has_temperature(table: LogTable) -> bool:
-    """Of the pack. One of several sensors cannot stand for it unless --column says so."""
-    return len(table.candidates("temperature")) == 1
+def logged_temperature_c(table: LogTable, timeline: Timeline) -> FloatArray | None:
+    """NaN where it is missing. One of several sensors cannot stand for the pack unasked."""
+    found = table.candidates("temperature")
+    values = read_temperature_c(table, timeline) if len(found) == 1 else None
+    if values is not None:
+        values[np.isnan(table.readings(found[0])[timeline.rows])] = np.nan
+    return values
 
 
 def held(values: FloatArray, before: float) -> FloatArray:
@@ -147,14 +153,13 @@ def _with_current(
     current_a = table.readings(column)[timeline.rows] * size_a
     if np.isnan(current_a).all():
         return log
-    sign = stated_sign(options)
-    if sign is None and log.switches is not None:
-        sign = 1  # eisdiag's own file, in which switching moves the voltage too
-    if sign is None:
-        sign = discharge_sign(current_a, log.block_v.sum(axis=1))
-        if sign == -1:
-            table.notes.append(_("Discharge is negative in this log, as the voltage shows."))
-    sign = sign or options.usual_sign
+    # Where cells are switched, the voltage moves for other reasons than the current.
+    seen = discharge_sign(current_a, log.block_v.sum(axis=1)) if log.switches is None else None
+    sign = stated_sign(options) or seen or 1
+    if seen == -sign:
+        table.notes.append(_("The voltage contradicts --discharge. Check the current's sign."))
+    elif seen == -1 and not options.discharge:
+        table.notes.append(_("Discharge is negative in this log, as the voltage shows."))
     return replace(log, current_a=sign * held(current_a, 0.0) + 0.0, discharge_sign=sign)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eisdiag.arrays import FloatArray
+from eisdiag.arrays import BoolArray, FloatArray
 from eisdiag.errors import InputError
 from eisdiag.formats import limits
 from eisdiag.formats.cells import decimal_mark
@@ -16,16 +16,15 @@ from eisdiag.formats.grid import read_grid
 from eisdiag.formats.source import Source
 from eisdiag.formats.table import Table, split_line
 from eisdiag.language import _
-from eisdiag.logs.reading import read_temperature_c
 from eisdiag.logs.reading_columns import LogTable
-from eisdiag.logs.reading_time import Timeline, read_time
+from eisdiag.logs.reading_time import Timeline, read_time, start_of
 from eisdiag.packs.log import PackLog
 from eisdiag.packs.reading import (
     PackOptions,
     current_column,
     find_pack_tables,
-    has_temperature,
     held,
+    logged_temperature_c,
     no_pack_table,
     stated_sign,
 )
@@ -35,6 +34,7 @@ from eisdiag.packs.stream_lines import Line, SteadyClock, whole_lines
 Tell = Callable[[str], None]
 
 _FIRST_ROWS = 3  # from which units, taps and the kind of clock are told
+_SILENT_ROWS = 30
 _MOST_HEAD_LINES = limits.MAX_TITLE_LINES + 20
 
 
@@ -124,18 +124,23 @@ class _Reader:
         self.blocks = find_blocks(table, options.blocks, options.taps)
         self.names = tuple(table.heading(column).text for column in self.blocks.columns)
         self.current = current_column(table)
-        self.sign = stated_sign(options) or options.usual_sign
-        self.has_temperature = has_temperature(table)
+        self.sign = stated_sign(options) or 1
+        self.has_temperature = len(table.candidates("temperature")) == 1
         self.time_column, clock = read_time(table)
         self.has_dates = clock.has_dates
         self.is_numeric = ":" not in "".join(table.grid.sample(self.time_column))
         self.time_size_s = table.stated_size(self.time_column, "s") or 1.0
         self.counts_from_first = self.has_dates and not (self.is_numeric and clock.zone)
+        zero_s = float(clock.seconds[0]) if self.counts_from_first else 0.0
+        self.zero_at = start_of(clock, zero_s) if self.has_dates else None
         titled = replace(table.grid, table=replace(table.grid.table, title=head.title))
         self.simulated = LogTable(titled, options).is_simulated()
         self.clock = SteadyClock(self._complain)
         self.before: tuple[Line, float] | None = None  # the last row that was read, and its time
         self.held_a, self.held_c = 0.0, np.nan
+        self.silent_rows = np.zeros(len(self.names))
+        if self.current and not options.discharge:
+            table.notes.append(_("Discharge is taken as positive. --discharge changes that."))
         for note in dict.fromkeys(table.notes):
             tell(f"{head.path}: {note}")
 
@@ -147,16 +152,26 @@ class _Reader:
         values = np.array(rows)
         current_a, temperature_c = held(values[:, 1], self.held_a), held(values[:, 2], self.held_c)
         self.held_a, self.held_c = current_a[-1], temperature_c[-1]
+        self._notice_silence(np.isnan(values[:, 3:]))
         return PackLog(
             time_s=values[:, 0],
             block_v=values[:, 3:],
             current_a=current_a if self.current else None,
             temperature_c=temperature_c if self.has_temperature else None,
             block_names=self.names,
+            zero_at=self.zero_at,
             discharge_sign=self.sign,
             simulated=self.simulated,
             source=str(self.head.path),
         )
+
+    def _notice_silence(self, missing: BoolArray) -> None:
+        trailing = np.logical_and.accumulate(missing[::-1]).sum(axis=0)
+        before = self.silent_rows * missing.all(axis=0)
+        self.silent_rows = before + trailing
+        for block in np.flatnonzero((before < _SILENT_ROWS) & (self.silent_rows >= _SILENT_ROWS)):
+            note = _("Block {block} gives no readings and is not watched. Check its lead.")
+            self.tell(f"{self.head.path}: {note.format(block=block + 1)}")
 
     def _complain(self, line: int, problem: str) -> None:
         self.tell(str(self.head.error(problem, line)))
@@ -218,8 +233,7 @@ class _Reader:
         if self.current:
             current_a = table.readings(self.current[0]) * self.current[1] * self.sign + 0.0
         rows = np.arange(len(time_s))
-        timeline = Timeline(time_s, rows, rows, None)
-        temperature_c = read_temperature_c(table, timeline) if self.has_temperature else None
+        temperature_c = logged_temperature_c(table, Timeline(time_s, rows, rows, None))
         if temperature_c is None:
             temperature_c = np.full(len(time_s), np.nan)
         values = np.column_stack([current_a, temperature_c, self.blocks.voltages(table)])
@@ -231,6 +245,8 @@ class _Reader:
         clock = read_time(table)[1]
         if clock.has_dates != self.has_dates:
             raise table.grid.error(_("The time is missing."), 0, self.time_column)
+        if self.has_dates and self.before is None and self.counts_from_first:
+            self.zero_at = self.zero_at and start_of(clock, float(clock.seconds[0]))
         if self.has_dates and not self.counts_from_first:
             return clock.seconds
         step_s = np.diff(clock.seconds, prepend=clock.seconds[0])

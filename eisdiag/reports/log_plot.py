@@ -28,14 +28,23 @@ class Panel:
 
 def plot_log(path: Path, title: str, panels: Sequence[Panel], simulated: bool = False) -> None:
     span_s = max((np.ptp(panel.time_s) for panel in panels if len(panel.time_s)), default=0.0)
-    unit, size_s = next((name, s) for name, s, least in _TIME_UNITS if span_s >= least * s)
+    unit, size_s = time_unit(span_s)
     with drawing(path, 9, 1 + 1.9 * len(panels)) as figure:
         column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
         for axes, panel in zip(column, panels, strict=True):
             _draw(axes, panel, size_s)
         column[-1].set_xlabel(_("Time ({unit})").format(unit=unit))
-        figure.suptitle(f"{title} {_('(simulated)')}" if simulated else title, weight="bold")
+        figure.suptitle(marked(title, simulated), weight="bold")
         figure.align_ylabels()
+
+
+def time_unit(span_s: float) -> tuple[str, float]:
+    """The unit for an axis of this length, and its size in seconds."""
+    return next((name, s) for name, s, least in _TIME_UNITS if span_s >= least * s)
+
+
+def marked(title: str, simulated: bool) -> str:
+    return f"{title} {_('(simulated)')}" if simulated else title
 
 
 def _draw(axes: Axes, panel: Panel, size_s: float) -> None:

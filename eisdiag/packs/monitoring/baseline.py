@@ -35,6 +35,7 @@ class Baseline:
     step_s: float  # rows are averaged over this
     window_s: float  # an alarm needs most samples of this long above the limit
     resolution_v: float
+    discharge_sign: int = 1  # as the logger writes it; a stream is too brief to show it
     simulated: bool = False
     source: str = ""
     notes: tuple[str, ...] = ()
@@ -73,6 +74,7 @@ def learn(healthy: PackLog, method: str = "auto", *, step_s: float | None = None
         step_s=step_s,
         window_s=window_s,
         resolution_v=resolution,
+        discharge_sign=healthy.discharge_sign,
         simulated=healthy.simulated,
         source=healthy.source,
         notes=_cautions(method, samples),
