@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from eisdiag.language import _
-from eisdiag_cli import options
+from eisdiag_cli import options, pack_dialogue
 
 
 def diagnose(
@@ -17,9 +17,37 @@ def diagnose(
     pack: Annotated[
         str | None, Option(metavar="NAME|FILE", help="A shipped pack, or a TOML file.")
     ] = None,
+    guided: pack_dialogue.Guided = False,
+    blocks: pack_dialogue.Blocks = None,
+    battery_type: options.BatteryType = None,
+    rated_mohm: pack_dialogue.RatedMohm = None,
+    temperature: options.Temperature = None,
+    answer: pack_dialogue.Answer = None,
+    answers: pack_dialogue.Answers = None,
+    confirmed: pack_dialogue.Confirmed = False,
+    one_meter: pack_dialogue.OneMeter = False,
+    thorough: pack_dialogue.Thorough = False,
+    practice: pack_dialogue.Practice = False,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
     """Rank the faults that could explain a pack's readings, and say what to do next."""
+    guidance = pack_dialogue.Guidance(
+        blocks=blocks,
+        battery_type=battery_type,
+        rated_mohm=rated_mohm,
+        temperature=temperature,
+        answer=answer,
+        answers=answers,
+        confirmed=confirmed,
+        one_meter=one_meter,
+        thorough=thorough,
+        practice=practice,
+    )
+    if guided or guidance != pack_dialogue.Guidance():
+        if path or pack:
+            raise typer.BadParameter(_("The guided dialogue takes no LOG and no --pack."))
+        pack_dialogue.guide(guidance, seed, as_json)
+        return
     if path is None or pack is None:
         raise typer.BadParameter(_("Give a LOG and its --pack."))

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from eisdiag.packs.diagnosis.string_model import StringSetup
     from eisdiag.packs.diagnosis.string_practice import PracticeString
     from eisdiag.packs.diagnosis.string_steps import Step
+    from eisdiag.readiness.verdict import Diagnosis
+    from eisdiag.recording import Judged
 
 MOST_SHOWN = 5
 PRACTICE_BLOCKS = 3
@@ -95,6 +97,37 @@ def guide(given: Guidance, seed: int, as_json: bool) -> None:
         print_json([dialogue.to_dict() | {"simulated_fault": truth}])
     else:
         _show(dialogue, string)
+
+
+def offer(judged: "Sequence[Judged]") -> None:
+    """After a test in which blocks do not match: the command that goes on from its readings."""
+    from eisdiag.readiness.string import mismatches
+    from eisdiag.recording import strings_among
+
+    for string in strings_among(judged):
+        blocks, situation = [each.diagnosis for each in string], string[0].situation
+        if not mismatches(blocks, situation.battery_type):
+            continue
+        flags = []
+        vehicle = situation.vehicle
+        # Only a whole series string has its blocks in the order in which they were measured.
+        if vehicle is None or vehicle.system_voltage_v == 12 * len(blocks):
+            flags = _known_flags(blocks)
+        command = " ".join(["eisdiag pack diagnose --guided", *flags])
+        tell(_("To find the cause, run: {command}").format(command=command))
+
+
+def _known_flags(blocks: "Sequence[Diagnosis]") -> list[str]:
+    flags = [f"--blocks {len(blocks)}"]
+    sound_ohm = [it.resistance.measured_ohm / it.resistance.ratio for it in blocks if it.resistance]
+    if sound_ohm:
+        flags.append(f"--rated-mohm {1000 * min(sound_ohm):.3g}")
+    volts = [it.spectrum.voltage_v for it in blocks if it.spectrum.voltage_v]
+    milliohms = [1000 * it.resistance_ohm for it in blocks if it.resistance_ohm]
+    for step, values in (("rest", volts), ("clamps", milliohms)):
+        if len(values) == len(blocks):
+            flags.append(f'--answer "{step}={_spaced([round(it, 2) for it in values])}"')
+    return flags
 
 
 def _setup(given: Guidance, blocks: int) -> "StringSetup":

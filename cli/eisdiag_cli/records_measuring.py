@@ -13,6 +13,7 @@ from eisdiag.readiness import Situation
 from eisdiag.recording import Judged, Outcome
 from eisdiag.records import Entry, Records, Setup, StorageError
 from eisdiag_cli.output import complain, print_json, printable, tell
+from eisdiag_cli.pack_dialogue import offer
 from eisdiag_cli.records_results import setup_keys
 from eisdiag_cli.verdicts import report
 
@@ -50,6 +51,7 @@ def show(outcome: Outcome, as_json: bool) -> None:
         report([each.diagnosis for each in outcome.judged], False, None)
         for sentence in outcome.mismatches:
             print(printable(_("The string does not match: {why}").format(why=sentence)))
+        offer(outcome.judged)
     for name in dict.fromkeys(each.diagnosis.spectrum.calibration for each in outcome.judged):
         if name:
             tell(_("Calibration: {name}.").format(name=name))

@@ -15,15 +15,17 @@ from eisdiag.packs.diagnosis.string_model import (
     Array,
     Case,
     Fault,
+    Part,
     StringSetup,
     cases,
     sound_string,
+    unit,
 )
 from eisdiag.packs.diagnosis.string_steps import Action, Step
 
 USUAL_BLOCK_OHM = 0.004
 USUAL_LOAD_A = 30.0
-FALSE_UNEXPLAINED = 1e-4  # for each of the two tests of fit
+FALSE_UNEXPLAINED = 1e-3  # for each of the two tests of fit
 NEGLIGIBLE = 1e-6
 
 Answered = Sequence[tuple[Step, Sequence[float]]]
@@ -73,10 +75,9 @@ def weigh(setup: StringSetup, answered: Answered) -> Belief:
     faults, probabilities, unknowns = _by_fault(tried, scores, states)
 
     best = tried[int(scores.argmax())]
-    widened = sound_string(setup, block_ohm, best.ageing)[1] + best.spreads.T @ best.spreads
-    explained = not _outliers(evidence, mean + best.shift, widened) and _fits_overall(
-        evidence, mean + best.shift, widened
-    )
+    level = float(unknowns[0] @ unit(setup, Part.RESISTANCE)) / setup.blocks / block_ohm
+    scatter = sound_string(setup, block_ohm, max(level, 1) if best.ageing > 1 else 1)[1]
+    explained = _fits(evidence, mean + best.shift, scatter + best.spreads.T @ best.spreads)
     seen = evidence.rows @ sound
     left_open = sound - seen.T @ np.linalg.solve(evidence.covariance(sound), seen)
     odd = () if explained else _outliers(evidence, mean, sound)
@@ -139,22 +140,29 @@ def _likeliest(indices: Sequence[int], scores: Array) -> int:
     return next(index for index in indices if scores[index] >= top - 1e-6)
 
 
-def _fits_overall(evidence: Evidence, mean: Array, covariance: Array) -> bool:
+def _fits(evidence: Evidence, mean: Array, covariance: Array) -> bool:
+    """All readings together, and each against the rest: in a long string a sum would hide one."""
     residuals = evidence.readings - evidence.rows @ mean
-    misfit = residuals @ np.linalg.solve(evidence.covariance(covariance), residuals)
-    return bool(misfit <= threshold(FALSE_UNEXPLAINED, max(len(residuals), 1)))
+    if not (count := len(residuals)):
+        return True
+    precision = np.linalg.inv(evidence.covariance(covariance))
+    pull = precision @ residuals
+    together = residuals @ pull <= threshold(FALSE_UNEXPLAINED, count)
+    alone = pull**2 / np.diag(precision) <= threshold(FALSE_UNEXPLAINED / count, 1)
+    return bool(together and alone.all())
 
 
 def _outliers(evidence: Evidence, mean: Array, covariance: Array) -> tuple[int, ...]:
-    """Readings that the others contradict, worst first. In a long string a sum would hide them."""
+    """Readings that the more ordinary ones contradict."""
     residuals = evidence.readings - evidence.rows @ mean
     spread = evidence.covariance(covariance)
-    limit = threshold(FALSE_UNEXPLAINED / max(len(residuals), 1), 1)
-    kept, odd = list(range(len(residuals))), []
-    while kept:
-        precision = np.linalg.inv(spread[np.ix_(kept, kept)])
-        surprise = (precision @ residuals[kept]) ** 2 / np.diag(precision)
-        if surprise.max() <= limit:
-            break
-        odd.append(kept.pop(int(surprise.argmax())))
+    limit = threshold(FALSE_UNEXPLAINED, 1)
+    odd = []
+    for index in np.argsort(residuals**2 / np.diag(spread)).tolist():
+        if residuals[index] ** 2 > limit * spread[index, index]:
+            odd.append(index)
+        else:
+            gain = spread[index] / spread[index, index]
+            residuals = residuals - gain * residuals[index]
+            spread = spread - np.outer(gain, spread[index])
     return tuple(odd)

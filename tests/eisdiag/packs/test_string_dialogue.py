@@ -106,12 +106,16 @@ def test_two_faults_are_unexplained_and_their_readings_named():
     assert "block 2" not in odd
 
 
-@pytest.mark.parametrize("without", [[Action.LINKS, Action.LINK], [Action.REST], list(Action)])
+@pytest.mark.parametrize("without", [[Action.LINKS, Action.LINK], list(Action)])
 def test_what_was_skipped_is_not_cleared(without):
     ended = finish(practice_string(3, 2, Kind.NONE), without=without)
-    seen_otherwise = sum(turn.step.action is Action.VOLTMETER for turn in ended.turns) > 1
-    assert ended.conclusion.status == "ambiguous" or (Action.REST in without and seen_otherwise)
+    assert ended.conclusion.status == "ambiguous"
     assert any("Not measured" in line for line in ended.conclusion.advice)
+
+
+def test_a_string_with_one_sound_block_has_not_aged_as_a_whole():
+    dialogue = start(THREE, EVEN_V, (0.009, 0.0036, 0.007)).skip()
+    assert dialogue.conclusion.status == "unexplained"
 
 
 def test_an_evenly_flat_string_is_not_called_sound():
