@@ -2,12 +2,13 @@
 
 import typer
 
-from eisdiag_cli import pack_diagnosing, pack_monitoring
+from eisdiag_cli import pack_diagnosing, pack_monitoring, pack_simulating
 
 app = typer.Typer(
     no_args_is_help="Strings and packs: find the weak block, and say what is wrong with it.",
     rich_markup_mode=None,
     help="Strings and packs: find the weak block, and say what is wrong with it.",
 )
+app.command()(pack_simulating.simulate)
 app.command()(pack_diagnosing.diagnose)
 app.command()(pack_monitoring.monitor)

@@ -85,6 +85,11 @@ class Pack(parts.Part):
     def with_faults(self, *faults: Fault) -> "Pack":
         return self.changed(faults=(*self.faults, *faults))
 
+    def block_of(self, fault: Fault) -> int:
+        if fault.kind == "external-short" or self.wiring == "strings":
+            return fault.at
+        return (fault.at - 1) // self.parallel + 1
+
     def factors(self, name: str) -> FloatArray:
         """Each cell's factor on `capacity`, `resistance`, `polarisation` and so on."""
         return self.given(name, 1 + self.scatter.draw(name, self.cell_count))

@@ -8,6 +8,7 @@ import numpy as np
 from eisdiag.arrays import FloatArray
 from eisdiag.errors import InputError
 from eisdiag.language import _
+from eisdiag.logs.log import Log
 from eisdiag.packs.log import PackLog
 from eisdiag.packs.simulation.description import Pack
 from eisdiag.packs.simulation.profiles import DAY_S, PROFILES
@@ -32,10 +33,22 @@ def load_of(pack: Pack, seed: int = 0) -> Load:
     run = pack.run
     rows = int(run.duration_s / run.step_s + 1e-6) + 1
     _check_size(pack, rows)
+    if rows < 2:
+        raise InputError(_("The step is longer than the whole simulation. Take a shorter one."))
     time_s = np.round(np.arange(rows) * run.step_s, 9)
     middle_s = np.maximum(time_s - run.step_s / 2, 0)
     rate = PROFILES[run.profile](middle_s, np.random.default_rng([seed, 1]))
     return Load(time_s, rate * pack.capacity_ah, daily_ambient_c(pack, time_s))
+
+
+def load_from(pack: Pack, log: Log, own_ambient: bool = True) -> Load:
+    """A log's current, and its temperature as the ambient one if it has any."""
+    ambient_c = daily_ambient_c(pack, log.time_s - log.time_s[0])
+    if own_ambient and log.temperature_c is not None:
+        known = np.isfinite(log.temperature_c)
+        if known.any():
+            ambient_c = np.interp(log.time_s, log.time_s[known], log.temperature_c[known])
+    return Load(log.time_s, log.current_a, ambient_c)
 
 
 def daily_ambient_c(pack: Pack, time_s: FloatArray) -> FloatArray:
@@ -65,6 +78,10 @@ def simulate(
         if len(readings) < 2:
             raise
         notes.append(str(error))
+    if any(each.start_s >= simulator.time_s for each in pack.faults) or any(
+        each.start_s >= simulator.time_s for each in pack.switching
+    ):
+        notes.append(_("A fault or switch setting starts after the log ends, and has no effect."))
     log = record(pack, readings, np.random.default_rng([seed, 2]))
     return replace(log, time_s=load.time_s[: len(log)], notes=tuple(notes))
 
