@@ -5,7 +5,7 @@ import typer
 from eisdiag_cli import pack_diagnosing, pack_monitoring, pack_simulating
 
 app = typer.Typer(
-    no_args_is_help="Strings and packs: find the weak block, and say what is wrong with it.",
+    no_args_is_help=True,
     rich_markup_mode=None,
     help="Strings and packs: find the weak block, and say what is wrong with it.",
 )

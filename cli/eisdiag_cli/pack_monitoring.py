@@ -161,7 +161,8 @@ def _watch(
     from eisdiag.packs.monitoring import Watcher
     from eisdiag.packs.thinning import thinned
 
-    results, kept, simulated = [], [], baseline.simulated
+    kept: list[Watched] = []
+    results, simulated = [], baseline.simulated
     first_s = last_s = None
     for part, watched in _answers(parts, Watcher(baseline, adapt=adapt)):
         simulated |= part.simulated

@@ -212,7 +212,7 @@ class _Reader:
             time_s, values = self._parse(lines)
         except InputError as error:
             if len(lines) == 1:
-                self.tell(f"{error} {_('Watching goes on without this line.')}")
+                self.tell(f"{error} " + _("Watching goes on without this line."))
             else:
                 yield from self._read(lines[: len(lines) // 2])
                 yield from self._read(lines[len(lines) // 2 :])

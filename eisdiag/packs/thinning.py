@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def gathered(parts: Iterable[PackLog], most_values: int = 1_000_000) -> PackLog 
 
 
 def _rows(parts: list[PackLog], rows: slice) -> PackLog:
-    columns = {
+    columns: dict[str, Any] = {
         name: np.concatenate([getattr(part, name) for part in parts])[rows].copy()
         for name in _COLUMNS
         if getattr(parts[0], name) is not None

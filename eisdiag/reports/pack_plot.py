@@ -28,13 +28,16 @@ def plot_watch(path: Path, title: str, watched: Watched, simulated: bool = False
         upper, lower = figure.subplots(2, sharex=True, height_ratios=(2.4, height_in))
         _draw_statistic(upper, time, watched)
         _draw_shares(lower, time, watched.shares)
+        named: list[int] = []
         for index, alarm in enumerate(watched.alarms):
             at = (alarm.time_s - origin_s) / size_s
             upper.axvline(at, color=RED, linewidth=0.8, label="" if index else _("Alarm"))
             lower.plot(at, alarm.block, "o", color=RED, markeredgecolor="white", clip_on=False)
-            if len(watched.alarms) <= _MOST_LABELS:
+            if alarm.block not in named and len(named) < _MOST_LABELS:
+                named.append(alarm.block)
                 upper.annotate(
-                    _("Block {block}").format(block=alarm.block), (at, 1), (-3, -2 - 11 * index),
+                    _("Block {block}").format(block=alarm.block),
+                    (at, 1), (-3, 9 - 11 * len(named)),
                     xycoords=("data", "axes fraction"), textcoords="offset points",
                     color=RED, ha="right", va="top",
                 )  # fmt: skip
@@ -66,6 +69,9 @@ def _draw_shares(axes: Axes, time: FloatArray, shares: FloatArray) -> None:
     )
     if blocks <= _MOST_TICKS:
         axes.hlines(rows[1:-1], edges[0], edges[-1], color="white", linewidth=0.8)
+    if blocks == 2:
+        note = _("Two blocks have one difference and share it. An alarm names the one that falls.")
+        axes.set_title(note, weight="normal", size=9)
     axes.set_yticks(_ticks(blocks))
     axes.set_ylim(rows[-1], rows[0])
     axes.set_ylabel(_("Block"))
