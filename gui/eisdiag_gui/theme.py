@@ -39,6 +39,11 @@ QLabel[role=heading] {{ font-size: 16px; font-weight: bold; }}
 QLabel[role=strong] {{ font-weight: bold; }}
 QLabel[role=muted] {{ color: {MUTED}; font-size: 13px; }}
 QLabel[role=huge] {{ font-size: 44px; font-weight: bold; }}
+QLabel[role=instruction] {{ font-size: 23px; font-weight: bold; }}
+QLabel[role=advice] {{ font-size: 19px; font-weight: bold; }}
+QLabel[role=found], QLabel[role=concluded] {{ font-size: 27px; font-weight: bold; color: {PAPER};
+    background: {NAVY}; border-radius: 7px; padding: 12px; }}
+QLabel[role=found] {{ background: {RED}; }}
 QLabel[role=mark] {{ background: #ede2f8; color: #55247d; font-size: 13px; font-weight: bold;
     border-radius: 4px; padding: 3px 8px; }}
 QLabel[role=warning] {{ background: #fff3cd; border: 1px solid #e0b100; border-radius: 6px;
@@ -55,6 +60,10 @@ QPushButton:checked, QPushButton[role=primary] {{ background: {BLUE}; border-col
 QPushButton[role=choice] {{ padding: 0 6px; }}
 QPushButton[role=start], QPushButton[role=stop] {{ color: {PAPER}; font-size: 26px;
     min-height: 60px; padding: 0 32px; border: 4px solid transparent; }}
+QPushButton[role=large], QPushButton[role=offer] {{ font-size: 19px; min-height: 60px;
+    padding: 0 24px; border-width: 4px; }}
+QPushButton[role=offer] {{ background: {AMBER}; border-color: {AMBER}; min-height: 50px; }}
+QPushButton[role=offer]:focus {{ border-color: {INK}; }}
 QPushButton[role=start] {{ background: {NAVY}; }}
 QPushButton[role=stop] {{ background: {RED}; }}
 QPushButton:focus {{ border-color: #f08c00; }}
@@ -66,6 +75,7 @@ QLineEdit, QComboBox {{ background: {PAPER}; border: 2px solid {LINE}; border-ra
     selection-background-color: {BLUE}; selection-color: {PAPER}; }}
 QPlainTextEdit {{ background: {PAPER}; border: 2px solid {LINE}; border-radius: 6px; }}
 QLineEdit[role=id] {{ font-size: 20px; font-weight: bold; min-height: 46px; }}
+QLineEdit[role=reading] {{ font-size: 26px; font-weight: bold; min-height: 52px; }}
 QLineEdit:focus, QComboBox:focus, QPlainTextEdit:focus {{ border-color: #f08c00; }}
 QLineEdit:disabled, QComboBox:disabled {{ background: #f3f5f7; }}
 QComboBox QLineEdit {{ border: 0; padding: 0; min-height: 0; }}

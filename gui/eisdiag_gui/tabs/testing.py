@@ -19,6 +19,7 @@ from eisdiag_gui import widgets as w
 from eisdiag_gui.app import App, Tab
 from eisdiag_gui.jobs import Job
 from eisdiag_gui.tabs import testing_demo
+from eisdiag_gui.tabs.guide import Guide
 from eisdiag_gui.tabs.settings_meter import meter_options
 from eisdiag_gui.tabs.testing_bar import Bar
 from eisdiag_gui.tabs.testing_bay import BayActions, BayCard
@@ -32,6 +33,7 @@ class TestingTab(Tab):
         super().__init__(app)
         self.bench = Bench(app.folder)
         self._job: Job | None = None
+        self.guide, self._guiding = Guide(app, self._leave_guide), False
         if app.demo:
             testing_demo.prefill(self.bench)
 
@@ -41,6 +43,8 @@ class TestingTab(Tab):
         )
         self._cards = [BayCard(place, actions) for place in range(BAYS)]
         self._mismatch = w.label(role="warning", wrap=True, name="mismatch")
+        self._offer = w.button(_("Find the cause (F6)"), self._enter_guide, "offer", name="offer")
+        self._unlike = w.row((self._mismatch, 1), self._offer)
         self._caution = w.label(role="warning", wrap=True, name="caution")
         warning = w.label(_("Some spectra are not in the records."), "warning")
         save = w.button(_("Save them elsewhere …"), self._save_elsewhere, "primary", name="rescue")
@@ -48,11 +52,16 @@ class TestingTab(Tab):
         self._questions = Questions(self.bench, self._show_and_go_on, self._show)
         self._more = MoreOptions(self.app, self.bench, self._show)
         self._bar = Bar(
-            self.app, start=self._start, stop=self._stop, clear=self._next, more=self._show
+            self.app,
+            start=self._start,
+            stop=self._stop,
+            clear=self._next,
+            more=self._show,
+            guide=self._enter_guide,
         )
         self._page = w.column(
             (w.row(*((card.widget, 1) for card in self._cards)), 1),
-            self._mismatch,
+            self._unlike,
             self._caution,
             self._unsaved,
             self._questions.widget,
@@ -62,9 +71,33 @@ class TestingTab(Tab):
         )
         for key, action in (("F5", self._start), ("F8", self._stop), ("F2", self._next)):
             QShortcut(QKeySequence(key), self._page).activated.connect(w.guarded(action))
-        return self._page
+        guide = self.guide.build()
+        for page, action in ((self._page, self._enter_guide), (guide, self.guide.close)):
+            QShortcut(QKeySequence("F6"), page).activated.connect(w.guarded(action))
+        both = w.column(self._page, guide)
+        self._turn_page()
+        return both
+
+    def _turn_page(self) -> None:
+        self._page.setVisible(not self._guiding)
+        self.guide.widget.setVisible(self._guiding)
+
+    def _enter_guide(self) -> None:
+        if not self.bench.running:
+            self.guide.open(self.bench.string, self._offer.isVisible())
+            self._guiding = True
+            self.app.dismiss()
+            self.refresh()
+
+    def _leave_guide(self) -> None:
+        self._guiding = False
+        self.refresh()
 
     def refresh(self) -> None:
+        self._turn_page()
+        if self._guiding:
+            self.guide.focus()
+            return
         try:
             self._bar.find_ports()
             self.bench.recall()
@@ -79,7 +112,8 @@ class TestingTab(Tab):
         for card in self._cards:
             card.show(bench)
         self._mismatch.setText(" ".join(bench.mismatches))
-        self._mismatch.setVisible(bool(bench.mismatches))
+        self._unlike.setVisible(bool(bench.mismatches))
+        self._offer.setVisible(bool(bench.mismatches and bench.string))
         self._unsaved.setVisible(bool(bench.unsaved))
         self._questions.show()
         self._more.show()

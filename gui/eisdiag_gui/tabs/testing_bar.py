@@ -27,12 +27,15 @@ class PortSelect(TypedSelect):
 
 
 class Bar:
-    def __init__(self, app: App, *, start: Action, stop: Action, clear: Action, more: Action):
+    def __init__(
+        self, app: App, *, start: Action, stop: Action, clear: Action, more: Action, guide: Action
+    ) -> None:
         self._app = app
         self.port = PortSelect("port", _("Choose the meter's port"), self.keep_port)
         self.port.setFixedWidth(250)
         self.more = w.button(_("Options"), more, name="more")
         self.more.setCheckable(True)
+        self._guide = w.button(_("String (F6)"), guide, name="guide")
         self._status = w.label(role="strong", wrap=True, name="status")
         self._progress = w.progress_bar()
         self._clear = w.button(_("Next batteries (F2)"), clear, name="next")
@@ -40,8 +43,11 @@ class Bar:
         self.stop = w.button(_("Stop (F8)"), stop, "stop", name="stop")
         for button in (self.start, self.stop):
             button.setMinimumWidth(260)
+        self.stop.hide()  # or the two would widen the window before the first `show`
         news = w.column(w.STRETCH, self._status, self._progress, w.STRETCH, gap=4)
-        self.widget = w.row(self.port, self.more, (news, 1), self._clear, self.start, self.stop)
+        self.widget = w.row(
+            self.port, self.more, self._guide, (news, 1), self._clear, self.start, self.stop
+        )
 
     def find_ports(self) -> None:
         if self._app.demo:
@@ -56,6 +62,7 @@ class Bar:
     def show(self, bench: Bench, refused: bool = False) -> None:
         self.port.setEnabled(not (bench.running or self._app.demo))
         self._clear.setEnabled(not bench.running)
+        self._guide.setEnabled(not bench.running)
         self.start.setVisible(not bench.running)
         self.stop.setVisible(bench.running)
         self.more.setText(_("Options") + ("" if bench.options == Options() else " •"))

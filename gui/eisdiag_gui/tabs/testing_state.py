@@ -8,7 +8,8 @@ from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag.meter import Excitation, Progress
 from eisdiag.readiness import Situation
-from eisdiag.recording import Judged, Outcome, situation_for
+from eisdiag.readiness.vehicle import BLOCK_V
+from eisdiag.recording import Judged, Outcome, situation_for, strings_among
 from eisdiag.records import Records, Setup
 from eisdiag.spectrum import Spectrum
 from eisdiag.workshop import Stated
@@ -83,6 +84,16 @@ class Bench:
         """Up to the last one with an id."""
         last = max((place for place, bay in enumerate(self.bays) if bay.battery_id), default=0)
         return self.bays[: last + 1]
+
+    @property
+    def string(self) -> list[Judged]:
+        """The judged blocks that stand in series in one vehicle, if each was measured alone."""
+        for blocks in strings_among([bay.judged for bay in self.bays if bay.judged]):
+            situation = blocks[0].situation
+            in_series = situation.vehicle is None or situation.vehicle.system_voltage_v > BLOCK_V
+            if len(blocks) > 1 and in_series and situation.blocks == 1:
+                return blocks
+        return []
 
     def set_id(self, place: int, text: str) -> None:
         """Nothing that was said or found of one battery passes to another."""

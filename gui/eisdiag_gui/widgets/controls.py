@@ -37,7 +37,7 @@ def guarded(action: Action) -> Callable[..., None]:
 
 
 def label(text: str = "", role: str = "", *, wrap: bool = False, name: str = "") -> QLabel:
-    """Roles: title, heading, strong, muted, huge, mark (for "simulated"), warning."""
+    """Roles: title, heading, strong, muted, mark (for "simulated"), warning, and more."""
     widget = QLabel()
     widget.setTextFormat(Qt.TextFormat.PlainText)
     widget.setText(text)
@@ -49,7 +49,7 @@ def label(text: str = "", role: str = "", *, wrap: bool = False, name: str = "")
 
 
 def button(text: str, on_press: Action, role: str = "", *, name: str = "") -> QPushButton:
-    """Roles: primary, start, stop. Enter presses it, as Space does."""
+    """Roles: primary, large, offer, start, stop. Enter presses it, as Space does."""
     widget = QPushButton(text.replace("&", "&&"))
     widget.setAutoDefault(True)
     widget.clicked.connect(guarded(on_press))
