@@ -47,7 +47,7 @@ def duty(name):
     air_c = 20 + 8 * np.sin(2 * np.pi * time_s / (24 * HOUR_S)) - 2 * time_s / (24 * HOUR_S)
     if name == "cycling":
         return time_s, cycling_a(time_s), air_c
-    rng, current_a = np.random.default_rng(0), []
+    rng, current_a = np.random.default_rng(1), []
     while len(current_a) < len(time_s):  # a job, the charge that makes up for it, a wait
         load_a, steps = rng.uniform(4, 15), int(rng.integers(15, 60))
         back = round(steps * load_a / rng.uniform(5, 10))
@@ -58,7 +58,7 @@ def duty(name):
 
 @cache
 def battery_v(name, number, leaks):
-    rng = np.random.default_rng([1, number])
+    rng = np.random.default_rng([2, number])
     battery = Battery(scatter=Scatter.draw(rng), soc_percent=rng.normal(90, 1))
     warmer_k, voltages_v = rng.normal(0, 1), []
     for time_s, current_a, air_c in zip(*duty(name), strict=True):
@@ -109,7 +109,7 @@ def trial(string, blocks, method, runs):
     """The delays in hours, how often the block was right, and the healthy runs with an alarm."""
     delays_h, right, false = [], 0, 0
     for run in range(runs):
-        rng = np.random.default_rng([blocks, run])
+        rng = np.random.default_rng([blocks, run, 1])
         leaking = int(rng.integers(blocks))
         alarms = alarms_of(string(blocks, rng, leaking), method)
         if alarms and alarms[0].time_s >= ONSET_S:

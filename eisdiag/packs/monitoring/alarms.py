@@ -14,6 +14,7 @@ from eisdiag.packs.monitoring.scores import Scores, shares
 FAULT, DRIFT, SHORTED_CELL = "fault", "drift", "shorted_cell"
 RAISED, CALM = 0.5, 0.1  # shares of the window above the limit
 FORGET_WINDOWS = 24  # a fault may show under one load only, so an episode outlasts a lull
+RISING_WEIGHT = 0.85  # a fault far more often lowers a block
 SHORT_S, SHORT_SAMPLES = 60.0, 3
 
 
@@ -74,9 +75,8 @@ class Vote:
         means, full = self._windows(time_s, np.hstack([votes, scores.evidence, scores.deviation_v]))
         above, evidence = means[:, :2].max(axis=1), means[:, 2 : 2 + blocks]
         deviation_v, share = means[:, 2 + blocks :], shares(evidence)
-        # Of two blocks, either explains the change. A fault far more often lowers one.
-        pair = (evidence != 0).sum(axis=1, keepdims=True) == 2
-        suspects = np.where(pair, -evidence, abs(evidence)).argmax(axis=1)
+        # One block's fall can look like another's rise, and of two blocks always does.
+        suspects = np.maximum(-evidence, RISING_WEIGHT * evidence).argmax(axis=1)
         alarms = []
         for row in np.flatnonzero(full & (above > CALM) | (np.diff(above > CALM, prepend=True))):
             block, now_s = int(suspects[row]), float(time_s[row])

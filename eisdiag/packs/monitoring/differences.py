@@ -6,16 +6,20 @@ from typing import Self
 import numpy as np
 
 from eisdiag.arrays import BoolArray, FloatArray, IntArray
-from eisdiag.packs.monitoring.samples import Samples
+from eisdiag.packs.monitoring.samples import Samples, rest_below_a
 from eisdiag.packs.monitoring.scores import Scores, control_limit, gaussian_limit
 
-REST_SHARE = 0.05  # a current below this share of the usual one counts as rest
-LEAST_REST_A = 0.05
+REST, DISCHARGE, CHARGE, OTHER = range(4)
 LEAST_SAMPLES = 30  # for a regime of its own
 FOLDS = 4
 # Conditions are weighed in volts: about what each moves a block by, per volt of the block.
 PER_USUAL_CURRENT, PER_KELVIN = 0.01, 2e-4
-MISMATCH = 0.2  # healthy blocks may follow a condition that was never seen this differently
+MISMATCH = 0.3  # healthy blocks may follow a condition that was never seen this differently
+# A day of use understates how far the slow errors of the fit go, and in which directions.
+SLOW_MARGIN, SLOW_SPILL = 3.0, 1.0
+# Blocks differ by some 8 % in what a load does to them, and cold changes that by a quarter.
+LOAD_DOUBT = 0.02
+REST_TREND_PER_H = 0.0015  # of the block voltage; tells rest from load where no current is logged
 STEADINESS = 5e-5  # of the block voltage: no logger or battery repeats itself better
 
 
@@ -39,19 +43,14 @@ class Regime:
     limit: float
 
     @classmethod
-    def fit(cls, conditions_v: FloatArray, apart_v: FloatArray, floor_v: float) -> Self:
+    def fit(
+        cls, conditions_v: FloatArray, apart_v: FloatArray, floor_v: float, load_doubt_v: float
+    ) -> Self:
         """Scatter and limit come from stretches left out of the fit, as new data will be."""
         count, blocks = apart_v.shape
-        fold = np.arange(count) * FOLDS // count
-        errors_v = np.empty_like(apart_v)
-        for out in (fold == index for index in range(FOLDS)):
-            centre_v, offset_v, slopes = _regress(conditions_v[~out], apart_v[~out], floor_v)
-            errors_v[out] = apart_v[out] - offset_v - (conditions_v[out] - centre_v) @ slopes
-        covariance_v2 = errors_v.T @ errors_v / count
-        # Few samples of many blocks leave directions that only seem quiet.
-        unseen_v2 = np.median(np.diag(covariance_v2)) * 2 * blocks / count
-        covariance_v2 += (floor_v**2 + unseen_v2) * np.eye(blocks)
+        errors_v = _unseen_errors_v(conditions_v, apart_v, floor_v)
         centre_v, offset_v, slopes = _regress(conditions_v, apart_v, floor_v)
+        covariance_v2 = _scatter_v2(errors_v, floor_v) + load_doubt_v**2 * np.eye(blocks)
         low_v, high_v = conditions_v.min(axis=0), conditions_v.max(axis=0)
         regime = cls(centre_v, low_v, high_v, offset_v, slopes, covariance_v2, 1.0)
         t2 = regime.weigh(errors_v, np.zeros(count), np.ones(blocks, bool)).ratios[:, 0]
@@ -79,8 +78,11 @@ class Regime:
         pull, stiffness = (along_v * precision) @ basis, precision @ basis**2
         evidence, deviation_v = np.zeros((2, *errors_v.shape))
         evidence[:, present], deviation_v[:, present] = pull / np.sqrt(stiffness), pull / stiffness
-        t2 = (along_v**2 * precision).sum(axis=1, keepdims=True)
-        return Scores(t2 / self.limit, evidence, deviation_v)
+        t2 = (along_v**2 * precision).sum(axis=1)
+        # In a long string T² drowns one block's shift in the noise of all the others.
+        alone = (evidence**2).max(axis=1) / gaussian_limit(1, tries=len(basis))
+        alone *= gaussian_limit(len(present) - 1) / self.limit
+        return Scores(np.column_stack([t2 / self.limit, alone]), evidence, deviation_v)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,22 +105,35 @@ class Differences:
         conditions_v = np.where(np.isnan(conditions_v), np.nanmean(conditions_v, 0), conditions_v)
         apart_v = healthy.block_v - healthy.block_v.mean(axis=1, keepdims=True)
         floor_v = float(np.hypot(resolution_v / 12**0.5, STEADINESS * abs(level_v).mean()))
-        members = [modes == mode for mode in range(3)]
-        regimes = [
-            Regime.fit(conditions_v[own], apart_v[own], floor_v)
-            if own.sum() >= LEAST_SAMPLES
-            else None
-            for own in members
-        ]
-        return replace(frame, regimes=(*regimes, Regime.fit(conditions_v, apart_v, floor_v)))
+        members = [*(modes == mode for mode in (REST, DISCHARGE, CHARGE)), modes >= 0]
+        known = {mode: own for mode, own in enumerate(members) if own.sum() >= LEAST_SAMPLES}
+        # A string that follows the straight lines in every regime gives no reason for doubt.
+        misfit_v = (
+            max(
+                _slow_v2(
+                    _unseen_errors_v(conditions_v[own], apart_v[own], floor_v), floor_v
+                ).trace()
+                for mode, own in known.items()
+                if mode != OTHER or len(known) == 1
+            )
+            ** 0.5
+        )
+        loaded_v = conditions_v[:, 0] - conditions_v[known.get(REST, members[OTHER]), 0].mean()
+
+        def regime(own: BoolArray) -> Regime:
+            doubt_v = min(LOAD_DOUBT * float(np.mean(loaded_v[own] ** 2)) ** 0.5, misfit_v)
+            return Regime.fit(conditions_v[own], apart_v[own], floor_v, doubt_v)
+
+        regimes = (regime(own) if mode in known else None for mode, own in enumerate(members))
+        return replace(frame, regimes=tuple(regimes))
 
     def score(self, samples: Samples) -> Scores:
         conditions_v, modes = self._conditions_v(samples), self._modes(samples)
-        ratios = np.empty((len(samples), 1))
+        ratios = np.empty((len(samples), 2))
         evidence, deviation_v = np.empty((2, *samples.block_v.shape))
         present = samples.present
         for own in _alike(modes, present):
-            regime = self.regimes[modes[own[0]]] or self.regimes[-1]
+            regime = self.regimes[modes[own[0]]] or self.regimes[OTHER]
             assert regime is not None
             scores = regime.score(conditions_v[own], samples.block_v[own], present[own[0]])
             ratios[own], evidence[own] = scores.ratios, scores.evidence
@@ -126,12 +141,12 @@ class Differences:
         return Scores(ratios, evidence, deviation_v)
 
     def _modes(self, samples: Samples) -> IntArray:
-        if not self.usual_a:
-            return np.full(len(samples), 3)
-        rest_a, current_a = max(REST_SHARE * self.usual_a, LEAST_REST_A), samples.current_a
-        return np.select(
-            [abs(current_a) <= rest_a, current_a > rest_a, current_a < -rest_a], [0, 1, 2], 3
-        )
+        if self.usual_a:
+            load, rest = samples.current_a, rest_below_a(self.usual_a)
+        else:
+            load, rest = -samples.trend_v_per_h, REST_TREND_PER_H * abs(self.level_v).mean()
+        tests = [abs(load) <= rest, load > rest, load < -rest]
+        return np.select(tests, [REST, DISCHARGE, CHARGE], OTHER)
 
     def _conditions_v(self, samples: Samples) -> FloatArray:
         size_v = abs(self.level_v).mean()
@@ -141,6 +156,32 @@ class Differences:
         if self.knows_temperature:
             columns.append(samples.temperature_c * PER_KELVIN * size_v)
         return np.column_stack(columns)
+
+
+def _unseen_errors_v(conditions_v: FloatArray, apart_v: FloatArray, floor_v: float) -> FloatArray:
+    fold = np.arange(len(apart_v)) * FOLDS // len(apart_v)
+    errors_v = np.empty_like(apart_v)
+    for out in (fold == index for index in range(FOLDS)):
+        centre_v, offset_v, slopes = _regress(conditions_v[~out], apart_v[~out], floor_v)
+        errors_v[out] = apart_v[out] - offset_v - (conditions_v[out] - centre_v) @ slopes
+    return errors_v
+
+
+def _slow_v2(errors_v: FloatArray, floor_v: float) -> FloatArray:
+    """The part of the covariance that lasts from one sample to the next, so is not noise."""
+    lagged_v2 = errors_v[1:].T @ errors_v[:-1] / len(errors_v)
+    variances_v2, axes = np.linalg.eigh((lagged_v2 + lagged_v2.T) / 2)
+    return np.asarray((axes * np.maximum(variances_v2 - floor_v**2, 0)) @ axes.T)
+
+
+def _scatter_v2(errors_v: FloatArray, floor_v: float) -> FloatArray:
+    count, blocks = errors_v.shape
+    covariance_v2, slow_v2 = errors_v.T @ errors_v / count, _slow_v2(errors_v, floor_v)
+    # Few samples of many blocks leave directions that only seem quiet.
+    unseen_v2 = np.median(np.diag(covariance_v2)) * 2 * blocks / count
+    everywhere_v2 = floor_v**2 + unseen_v2 + SLOW_SPILL**2 * slow_v2.trace() / blocks
+    margin_v2 = (SLOW_MARGIN**2 - 1) * slow_v2 + everywhere_v2 * np.eye(blocks)
+    return np.asarray(covariance_v2 + margin_v2)
 
 
 def _regress(

@@ -8,8 +8,7 @@ from eisdiag.arrays import BoolArray, FloatArray
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag.packs.log import PackLog
-from eisdiag.packs.monitoring.differences import LEAST_REST_A, REST_SHARE
-from eisdiag.packs.monitoring.samples import Samples
+from eisdiag.packs.monitoring.samples import Samples, rest_below_a
 
 MISSING_CELL_V = 1.5  # a shorted lead-acid cell takes about 2.1 V with it
 # Five cells do not reach the first, even on charge; a 12 V block there only lags a gassing one.
@@ -39,7 +38,7 @@ def rank_blocks(log: PackLog) -> tuple[Imbalance, ...]:
         raise InputError(message.format(path=log.source or _("The log")))
     apart_v = rows.block_v - _median(rows.block_v)
     current_a, weights_s = np.nan_to_num(rows.current_a), _weights_s(rows.time_s)
-    rest_a = max(REST_SHARE * float(np.quantile(abs(current_a), 0.95)), LEAST_REST_A)
+    rest_a = rest_below_a(float(np.quantile(abs(current_a), 0.95)))
     rest_v, discharge_v, charge_v = (
         _mean(apart_v, weights_s * own * (own.sum() >= min(LEAST_ROWS, len(rows) / 3)))
         for own in (abs(current_a) <= rest_a, current_a > rest_a, current_a < -rest_a)

@@ -1,12 +1,15 @@
 """Rows of a log, at whatever pace they were written, averaged into evenly spaced samples."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
 
 from eisdiag.arrays import BoolArray, FloatArray, IntArray
 from eisdiag.packs.log import PackLog
+
+TREND_S = 900.0
+REST_SHARE, LEAST_REST_A = 0.05, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +21,7 @@ class Samples:
     current_a: FloatArray
     temperature_c: FloatArray
     rows: FloatArray  # how many were averaged
+    trend_v_per_h: FloatArray  # of the mean block, lately
 
     @classmethod
     def of(cls, log: PackLog) -> Self:
@@ -28,8 +32,14 @@ class Samples:
                 return np.full(len(log), np.nan)
             return np.where(np.isfinite(values), values, np.nan)
 
-        columns = (log.time_s, log.block_v, log.current_a, log.temperature_c)
-        every = cls(*(known(column) for column in columns), np.ones(len(log)))  # type: ignore[call-arg]
+        every = cls(
+            known(log.time_s),
+            known(log.block_v),
+            known(log.current_a),
+            known(log.temperature_c),
+            np.ones(len(log)),
+            known(None),
+        )
         return every[(every.present.sum(axis=1) >= 2) & np.isfinite(every.time_s)]
 
     def __len__(self) -> int:
@@ -58,6 +68,7 @@ class Averager:
         self._step_s = step_s
         self._origin_s: float | None = None
         self._held: Samples | None = None
+        self._past = np.empty((2, 0))  # time and mean block voltage
 
     def feed(self, rows: Samples, *, last: bool = False) -> Samples:
         if self._held is not None:
@@ -70,7 +81,16 @@ class Averager:
         steps = np.floor((rows.time_s - self._origin_s) / self._step_s + 1e-3)
         over = len(rows) if last else int(np.searchsorted(steps, steps[-1]))
         self._held = rows[over:]
-        return _average(rows[:over], steps[:over]) if over else rows[:0]
+        return self._with_trend(_average(rows[:over], steps[:over])) if over else rows[:0]
+
+    def _with_trend(self, samples: Samples) -> Samples:
+        mean_v = np.nanmean(samples.block_v, axis=1)
+        past = np.hstack([self._past, [samples.time_s, mean_v]])
+        earlier = np.maximum(np.searchsorted(past[0], samples.time_s - TREND_S, "right") - 1, 0)
+        self._past = past[:, earlier[-1] :]
+        hours = (samples.time_s - past[0, earlier]) / 3600
+        trend = (mean_v - past[1, earlier]) / np.where(hours > 0, hours, np.nan)
+        return replace(samples, trend_v_per_h=trend)
 
 
 def _average(rows: Samples, steps: FloatArray) -> Samples:
@@ -93,6 +113,7 @@ def _average(rows: Samples, steps: FloatArray) -> Samples:
         mean(rows.current_a),
         mean(rows.temperature_c),
         np.add.reduceat(used.astype(float), starts),
+        np.full(len(starts), np.nan),
     )
 
 
@@ -104,3 +125,7 @@ def resolution_v(block_v: FloatArray) -> float:
         fitting = (s for s in (0.1, 0.01) if np.allclose(readings / s, (readings / s).round(), 0))
         return next(fitting, 0.001)
     return float(gaps.min())
+
+
+def rest_below_a(usual_a: float) -> float:
+    return max(REST_SHARE * usual_a, LEAST_REST_A)

@@ -35,11 +35,11 @@ def control_limit(healthy: FloatArray) -> float:
     )
 
 
-def gaussian_limit(dimensions: int) -> float:
-    """The limit of T² for Gaussian data of known covariance."""
+def gaussian_limit(dimensions: int, tries: int = 1) -> float:
+    """The limit of T² for Gaussian data of known covariance, or of the highest of several."""
     from scipy.special import chdtri
 
-    return float(chdtri(dimensions, 1 - CONFIDENCE))
+    return float(chdtri(dimensions, (1 - CONFIDENCE) / tries))
 
 
 def shares(evidence: FloatArray) -> FloatArray:
