@@ -138,7 +138,7 @@ class _Reader:
         self.clock = SteadyClock(self._complain)
         self.before: tuple[Line, float] | None = None  # the last row that was read, and its time
         self.held_a, self.held_c = 0.0, np.nan
-        self.silent_rows = np.zeros(len(self.names))
+        self.silent_rows = np.full(len(self.names), _SILENT_ROWS - _FIRST_ROWS)
         if self.current and not options.discharge:
             table.notes.append(_("Discharge is taken as positive. --discharge changes that."))
         for note in dict.fromkeys(table.notes):

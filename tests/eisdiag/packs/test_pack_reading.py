@@ -166,3 +166,9 @@ def test_a_last_line_counts_only_if_whole():
     text = table(["v1", "v2"], [12.6, 12.5])
     assert len(streamed(text[:-1])[0]) == 8
     assert len(streamed(text[:-4])[0]) == 7
+
+
+@pytest.mark.parametrize("size", [10, 10_000])
+def test_a_dead_channel_of_a_pipe_is_named_once(size):
+    told = streamed(table(["v1", "v2", "v3"], [12.6, "", 12.5]), size)[2]
+    assert ["Block 2 gives no readings" in note for note in told] == [True]
