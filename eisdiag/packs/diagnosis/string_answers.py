@@ -33,7 +33,7 @@ def read_answers(path: Path) -> list[Written]:
 
 def split_readings(text: str) -> list[str]:
     """Spaces or semicolons part readings; so do commas that cannot be decimal marks."""
-    words = []
+    words: list[str] = []
     for word in re.split(r"[\s;]+", UNIT_ALONE.sub("", text)):
         word = word.rstrip(",")
         words += word.split(",") if "." in word else [word] if word else []
