@@ -44,7 +44,7 @@ def acid_v(design: Design, lag: Floats, soc: Floats) -> FloatArray:
     `lag` is the share of the capacity by which they are emptier than the bulk. The high powers
     keep both ends out of the small-signal response.
     """
-    emptied_v = (np.maximum(lag, 0) / (soc + 1e-6)) ** 4  # one volt when empty, then a collapse
+    emptied = (np.maximum(lag, 0) / (soc + 1e-6)) ** 2  # one volt when empty, then a collapse
     acceptance = 2e-4 + 0.05 * (1 - soc) ** 0.6  # gassing, plus the sulphate that is left
-    filled_v = 0.15 * np.log1p((np.maximum(-lag, 0) / acceptance) ** 6)
-    return np.asarray(span_v(design) * lag + emptied_v - filled_v)
+    filled = (np.minimum(lag, 0) / acceptance) ** 2
+    return np.asarray(span_v(design) * lag + emptied**2 - 0.15 * np.log1p(filled * filled**2))

@@ -9,8 +9,8 @@ from eisdiag.arrays import FloatArray
 HOUR_S, DAY_S = 3600.0, 86400.0
 DRIVE_S = 1800
 # One call-out: lights and radio, the starter, the alternator, work on site, the mains charger.
-DUTY_ENDS_S = (1200, 1210, 3000, 6600, 8 * HOUR_S)
-DUTY_RATES = (0.03, 3.0, -0.25, 0.15, -0.03)
+DUTY_ENDS_S = (1200, 1230, 3000, 6600, 8 * HOUR_S)
+DUTY_RATES = (0.03, 2.5, -0.25, 0.15, -0.03)
 
 
 def cycle(time_s: FloatArray, _rng: np.random.Generator) -> FloatArray:
