@@ -11,7 +11,7 @@ CONFIDENCE = 0.99
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """A row per sample; NaN in `ratios` where the detector cannot judge it."""
+    """A row per sample."""
 
     ratios: FloatArray  # a column per statistic, in multiples of its limit
     evidence: FloatArray  # a column per block: how well it explains the change; negative if low

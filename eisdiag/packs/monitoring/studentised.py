@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 
 from eisdiag.arrays import FloatArray
-from eisdiag.packs.monitoring.components import Kernel, Linear, Reduced
+from eisdiag.packs.monitoring.components import TOLERANCE, Kernel, Linear, Reduced
+from eisdiag.packs.monitoring.differences import Differences
 from eisdiag.packs.monitoring.samples import Samples
 from eisdiag.packs.monitoring.scores import Scores, control_limit, gaussian_limit
 
@@ -18,7 +19,7 @@ NO_RESIDUAL = 1e-9
 
 def studentise(block_v: FloatArray, floor_v: float = 0.0) -> FloatArray:
     """Outlier-robust sample studentisation: the farthest sixth does not count in the spread."""
-    apart_v = _from_median(block_v)
+    apart_v = block_v - np.median(block_v, axis=-1, keepdims=True)
     kept = math.ceil(5 * block_v.shape[-1] / 6)
     nearest_v2 = np.sort(apart_v**2, axis=-1)[..., :kept].sum(axis=-1, keepdims=True)
     return np.asarray(apart_v / np.maximum(np.sqrt(nearest_v2 / (kept - 1)), floor_v))
@@ -27,7 +28,7 @@ def studentise(block_v: FloatArray, floor_v: float = 0.0) -> FloatArray:
 @dataclass(frozen=True, eq=False)
 class Studentised:
     floor_v: float
-    apart_v: FloatArray  # each block's usual distance from the median
+    plain: Differences
     mean: FloatArray
     spread: FloatArray
     components: Linear | Reduced
@@ -43,27 +44,20 @@ class Studentised:
         components = Reduced.fit(points, kernel) if kernel else Linear.fit(points)
         t2, q = components.statistics(points).T
         limits = [control_limit(t2) if t2.max() > NO_RESIDUAL else gaussian_limit(1)]
-        if q.max() > NO_RESIDUAL:
-            limits.append(control_limit(q))
+        if isinstance(components, Reduced) or len(components.variances) < len(mean):
+            limits.append(max(control_limit(q), TOLERANCE))
         usual = np.abs(components.contributions(points)).mean(axis=1)[: len(limits)]
-        apart_v = _from_median(healthy.block_v).mean(axis=0)
+        plain = Differences.fit(healthy, resolution_v)
         usual = np.maximum(usual, 0.1 * usual.mean(axis=1, keepdims=True) + NO_RESIDUAL)
-        return cls(floor_v, apart_v, mean, spread, components, np.array(limits), usual)
+        return cls(floor_v, plain, mean, spread, components, np.array(limits), usual)
 
     def score(self, samples: Samples) -> Scores:
-        """Only samples with every block can be judged."""
-        whole, used = samples.complete, len(self.limits)
-        ratios = np.full((len(samples), used), np.nan)
-        evidence, deviation_v = np.zeros((2, *samples.block_v.shape))
-        if whole.any():
-            block_v = samples.block_v[whole]
-            points = (studentise(block_v, self.floor_v) - self.mean) / self.spread
-            ratios[whole] = self.components.statistics(points)[:, :used] / self.limits
-            parts = np.maximum(self.components.contributions(points)[:used], 0)
-            evidence[whole] = np.sign(points) * np.sqrt((parts / self.usual[:, None]).mean(axis=0))
-            deviation_v[whole] = _from_median(block_v) - self.apart_v
-        return Scores(ratios, evidence, deviation_v)
-
-
-def _from_median(block_v: FloatArray) -> FloatArray:
-    return np.asarray(block_v - np.median(block_v, axis=-1, keepdims=True))
+        """Of samples that have every block."""
+        used = len(self.limits)
+        points = (studentise(samples.block_v, self.floor_v) - self.mean) / self.spread
+        ratios = self.components.statistics(points)[:, :used] / self.limits
+        parts = np.abs(self.components.contributions(points)[:used]) / self.usual[:, None]
+        # A block that crosses the median moves all the others' scaled values, so contributions
+        # alone blame bystanders. They only weigh what the voltages themselves show.
+        plain = self.plain.score(samples)
+        return Scores(ratios, plain.evidence * parts.mean(axis=0) ** 0.25, plain.deviation_v)
