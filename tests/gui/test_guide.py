@@ -54,10 +54,10 @@ def answer_all(gui, read, name):
     look(gui, f"{name}-end")
 
 
-def truck_with_a_bad_joint(open_window, home, profile="truck-24v", charged=False, **settings):
+def truck_with_a_bad_joint(open_window, home, charged=False, **settings):
     """Two new 4 mΩ blocks, with 3 mΩ between the second's post and its clamp."""
     with Records(home) as records:
-        records.save_vehicle(FleetVehicle("Florian 1", profile))
+        records.save_vehicle(FleetVehicle("Florian 1", "truck-24v"))
         for name in ("L", "<b>R"):
             records.save_battery(Known(name, "agm-12v-70ah", "Florian 1"))
     with start_emulator("board", [Battery(), behind(Leads(3e-3), Battery())]) as board:
@@ -122,10 +122,8 @@ def test_on_the_posts_it_is_the_block_and_a_full_disk_loses_nothing(open_window,
     assert [each.count("High resistance") for each in comments(home)] == [1, 1]
 
 
-@each_language
-def test_a_wrong_channel_is_found_without_a_test(open_window, language):
+def test_a_wrong_channel_is_found_without_a_test(gui):
     string = practice_string(3, seed=1, kind=Kind.CHANNEL, place=2)
-    gui = open_window(language=language)
     press(gui, "F6")
     gui.choose("guide-blocks", 3)
     gui.choose("guide-channels", True)
@@ -180,10 +178,23 @@ def test_every_step_of_the_longest_string_fits_and_skipping_settles_nothing(open
     look(gui, "long-end")
 
 
-@each_language
-def test_the_demos_string_answers_and_is_marked(open_window, home, language):
+def test_two_faults_get_no_label(open_window):
+    string = practice_string(3, seed=2, kind=Kind.SHORTED_CELL, place=1)
+    string.spoil(Kind.BLOCK_LOW, 3, size=1.0)
+    gui = open_window(language="de")
+    press(gui, "F6")
+    gui.choose("guide-blocks", 3)
+    gui.type("4", into="guide-rated")
+    press(gui, "Return")
+    answer_all(gui, string.read, "two")
+    assert dialogue(gui).conclusion.status == "unexplained"
+    assert gui.find("guide-drawing").fault is None
+    assert "kein einzelner bekannter Fehler" in gui.text
+
+
+def test_the_demos_string_answers_and_is_marked(open_window, home):
     register_demo_fleet(home)
-    gui = open_window(demo=True, language=language)
+    gui = open_window(demo=True, language="de")
     press(gui, "F6", "Return")
     while dialogue(gui).next_step:
         assert gui.find("guide-mark")

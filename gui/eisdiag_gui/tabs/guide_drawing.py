@@ -16,7 +16,7 @@ BRASS, LEAD, ASKED, FAULTY = "#b8892b", "#8a94a1", "#d9e7f8", "#fde3e1"
 PITCH, HEIGHT, MARGIN = 230, 190, 16
 BODY_X, POST_X, CLAMP_X = 80, 48, 76
 METER_Y, POST_Y, CLAMP_Y, LID_Y, BASE_Y = 22, 78, 96, 108, 176
-_IN_THE_BLOCK = (Kind.SHORTED_CELL, Kind.BLOCK_LOW, Kind.BLOCK_RESISTANCE, Kind.AGED)
+_IN_THE_BLOCK = set(Kind) - {Kind.NONE, Kind.JOINT, Kind.LINK, Kind.CHANNEL}
 
 
 class StringDrawing(QWidget):
@@ -30,7 +30,7 @@ class StringDrawing(QWidget):
         super().__init__()
         self.setObjectName("guide-drawing")
         self.setAccessibleName(_("Drawing of the string"))
-        self.setMinimumHeight(110)
+        self.setMinimumHeight(70)
         self.blocks, self.names, self.step, self.fault = blocks, names, step, fault
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -54,8 +54,9 @@ class StringDrawing(QWidget):
 
     def _faulty(self, *kinds: Kind, place: int | None = None) -> bool:
         fault = self.fault
-        here = fault is not None and (place is None or fault.place in (place, None))
-        return here and fault is not None and fault.kind in kinds
+        if fault is None or fault.kind not in kinds:
+            return False
+        return place is None or fault.place in (place, None)
 
     def _asked(self, place: int, *, link: bool) -> bool:
         return self.step is not None and self.step.on_links == link and place in self.step.places

@@ -43,7 +43,7 @@ class Bar:
         self.stop = w.button(_("Stop (F8)"), stop, "stop", name="stop")
         for button in (self.start, self.stop):
             button.setMinimumWidth(260)
-        self.stop.hide()  # or the two would widen the window before the first `show`
+        self.stop.hide()
         news = w.column(w.STRETCH, self._status, self._progress, w.STRETCH, gap=4)
         self.widget = w.row(
             self.port, self.more, self._guide, (news, 1), self._clear, self.start, self.stop
@@ -63,8 +63,9 @@ class Bar:
         self.port.setEnabled(not (bench.running or self._app.demo))
         self._clear.setEnabled(not bench.running)
         self._guide.setEnabled(not bench.running)
-        self.start.setVisible(not bench.running)
-        self.stop.setVisible(bench.running)
+        gone, shown = (self.start, self.stop) if bench.running else (self.stop, self.start)
+        gone.hide()  # first: side by side, even for a moment, they would widen the window
+        shown.show()
         self.more.setText(_("Options") + ("" if bench.options == Options() else " •"))
         self._progress.setVisible(bench.running)
         self._progress.setValue(round(1000 * bench.progress.fraction) if bench.progress else 0)
