@@ -112,7 +112,8 @@ def conclusion_card(dialogue: Dialogue, practice: PracticeString | None) -> QWid
     assert conclusion is not None
     first, *further = conclusion.advice
     lines = [w.label(f"→ {first}", "advice", wrap=True, name="guide-advice")]
-    lines += [w.label(each, wrap=True) for each in further]
+    weight = "heading" if conclusion.status == "unexplained" else ""  # they forbid dispatch
+    lines += [w.label(each, weight, wrap=True) for each in further]
     if practice:
         truth = _("The simulated string was given: {fault}")
         truth = truth.format(fault=describe(setup, practice.faults[0]))
