@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eisdiag.arrays import FloatArray
+from eisdiag.arrays import BoolArray, FloatArray
 from eisdiag.language import _
 from eisdiag.packs.monitoring.baseline import LEAST_VOTES
 from eisdiag.packs.monitoring.imbalance import below_peers_v, lacks_cell
@@ -94,7 +94,7 @@ class Vote:
                 self._open, self._heard_s[block] = block, now_s
         return share, alarms
 
-    def _windows(self, time_s: FloatArray, ballots: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def _windows(self, time_s: FloatArray, ballots: FloatArray) -> tuple[FloatArray, BoolArray]:
         """Means over the window, and whether it holds enough to count. Breaks take no time."""
         before = len(self._times_s)
         last_s = self._since_s if before else time_s[0]
