@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from eisdiag.language import _
-from eisdiag_cli import options, pack_dialogue
+from eisdiag_cli import options, pack_dialogue, pack_findings, pack_simulating
 
 
 def diagnose(
@@ -17,6 +17,10 @@ def diagnose(
     pack: Annotated[
         str | None, Option(metavar="NAME|FILE", help="A shipped pack, or a TOML file.")
     ] = None,
+    healthy: pack_findings.Healthy = None,
+    simulate: pack_findings.Simulate = False,
+    fault: pack_simulating.Faults = None,
+    output: pack_findings.Output = None,
     guided: pack_dialogue.Guided = False,
     blocks: pack_dialogue.Blocks = None,
     battery_type: options.BatteryType = None,
@@ -49,5 +53,7 @@ def diagnose(
             raise typer.BadParameter(_("The guided dialogue takes no LOG and no --pack."))
         pack_dialogue.guide(guidance, seed, as_json)
         return
-    if path is None or pack is None:
-        raise typer.BadParameter(_("Give a LOG and its --pack."))
+    case = pack_findings.Case(
+        path=path, healthy=healthy, simulate=simulate, faults=fault, output=output
+    )
+    pack_findings.report(pack, case, seed, as_json)
