@@ -52,4 +52,4 @@ def rail_heat_w(branch_a: FloatArray, segment_ohm: float) -> FloatArray:
     total_a = negative_a[:, -1:]
     between_w = segment_ohm / 2 * (negative_a[:, :-1] ** 2 + (total_a - negative_a[:, :-1]) ** 2)
     outer_w = segment_ohm * total_a**2
-    return np.concatenate((outer_w, between_w), 1) + np.concatenate((between_w, outer_w), 1)
+    return np.asarray(np.hstack((outer_w, between_w)) + np.hstack((between_w, outer_w)))

@@ -39,6 +39,7 @@ class LeadAcidCells:
         self._share = np.ones(self._count)  # of the block's six cells
         self._soc, self._core_c = pack.start_soc(), core_c
         self._own_a = np.zeros(self._count)
+        self._ohm: FloatArray = np.zeros(self._count)
         self._filtered_a = np.zeros((self._count, len(TIME_CONSTANTS_S)))
         self._step_s = math.nan  # the step that the gains were worked out for
         self._apply_wear()

@@ -33,8 +33,8 @@ def _require_rising(name: str, values: tuple[float, ...]) -> None:
 class LeadAcid(Part):
     """A 12 V block of six cells."""
 
-    capacity_ah: float = Field(Design.capacity_ah, ge=0.1, le=10_000)
-    resistance_ohm: float = Field(Design.resistance_ohm, ge=1e-5, le=10)
+    capacity_ah: float = Field(default=Design.capacity_ah, ge=0.1, le=10_000)
+    resistance_ohm: float = Field(default=Design.resistance_ohm, ge=1e-5, le=10)
     rest_curve_v: Curve = Design.rest_curve_v
     self_discharge_per_month: Share = 0.03
     corrosion_per_year: Share = 0.08
@@ -57,9 +57,9 @@ class Lithium(Part):
     entropy_v_per_k: tuple[Annotated[float, Field(ge=-0.01, le=0.01)], ...] = Field(
         (0.0,), min_length=1
     )
-    temperatures_c: tuple[Celsius, ...] = Field((25.0,), min_length=1)
+    temperatures_c: tuple[Celsius, ...] = Field(default=(25.0,), min_length=1)
     resistance_ohm: Table
-    pairs: tuple[Pair, ...] = Field((), max_length=8)
+    pairs: tuple[Pair, ...] = Field(default=(), max_length=8)
     ages: bool = True
 
     @model_validator(mode="after")
@@ -81,7 +81,7 @@ class Joints(Part):
     contact_ohm: Ohm = 0.0  # both poles of a cell together
     busbar_ohm: Ohm = 0.0  # each segment of each rail
     switch_ohm: Ohm | None = None  # none: the pack has no switches
-    bypass_ohm: float = Field(0.002, ge=1e-6, le=100)
+    bypass_ohm: float = Field(default=0.002, ge=1e-6, le=100)
 
 
 class Heat(Part):
@@ -90,20 +90,20 @@ class Heat(Part):
     core_k_per_w: Positive
     surface_k_per_w: Positive
     neighbour_k_per_w: Positive | None = None
-    cells_per_module: int | None = Field(None, ge=1)
+    cells_per_module: int | None = Field(default=None, ge=1)
 
 
 class Spreads(Part):
     """Standard deviations between cells; relative where the name has no unit."""
 
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     capacity: Spread = 0.0
     resistance: Spread = 0.0
     polarisation: Spread = 0.0
     capacitance: Spread = 0.0
     contact: Spread = 0.0
-    soc_percent: float = Field(0.0, ge=0, le=30)
-    temperature_k: float = Field(0.0, ge=0, le=10)
+    soc_percent: float = Field(default=0.0, ge=0, le=30)
+    temperature_k: float = Field(default=0.0, ge=0, le=10)
 
     def draw(self, name: str, count: int) -> FloatArray:
         """Deviations, cut at three sigma. Each quantity has a random stream of its own."""
@@ -148,11 +148,11 @@ class Run(Part):
     """What a simulation does unless told otherwise."""
 
     profile: Literal["cycle", "drive", "duty", "rest"] = "cycle"
-    duration_s: float = Field(3600.0, gt=0, le=1e10)
-    step_s: float = Field(1.0, ge=1e-6, le=3600)
+    duration_s: float = Field(default=3600.0, gt=0, le=1e10)
+    step_s: float = Field(default=1.0, ge=1e-6, le=3600)
     soc_percent: Percent = 80.0
     ambient_c: Celsius = 25.0
-    ambient_swing_k: float = Field(0.0, ge=0, le=30)  # amplitude of the daily wave
+    ambient_swing_k: float = Field(default=0.0, ge=0, le=30)  # amplitude of the daily wave
     charge_limit_v: Positive | None = None  # the charger holds the pack at this voltage
     fault_start_s: Seconds = 0.0  # this and the next: for a fault that names neither
     fault_ohm: dict[Kind, FaultOhm] = Field(default_factory=dict)
