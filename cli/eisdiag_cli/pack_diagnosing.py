@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from eisdiag.language import _
-from eisdiag_cli import options, pack_dialogue, pack_findings, pack_simulating
+from eisdiag_cli import options, pack_dialogue, pack_findings, pack_simulating, pack_structure
 
 
 def diagnose(
@@ -21,6 +21,10 @@ def diagnose(
     simulate: pack_findings.Simulate = False,
     fault: pack_simulating.Faults = None,
     output: pack_findings.Output = None,
+    structure: Annotated[
+        bool, Option("--structure", help="What the sensors of --pack, or of --blocks, can tell.")
+    ] = False,
+    sensors: pack_structure.Sensors = None,
     guided: pack_dialogue.Guided = False,
     blocks: pack_dialogue.Blocks = None,
     battery_type: options.BatteryType = None,
@@ -48,12 +52,30 @@ def diagnose(
         thorough=thorough,
         practice=practice,
     )
-    if guided or guidance != pack_dialogue.Guidance():
-        if path or pack:
-            raise typer.BadParameter(_("The guided dialogue takes no LOG and no --pack."))
-        pack_dialogue.guide(guidance, seed, as_json)
-        return
     case = pack_findings.Case(
         path=path, healthy=healthy, simulate=simulate, faults=fault, output=output
     )
-    pack_findings.report(pack, case, seed, as_json)
+    has_case = case != pack_findings.Case()
+    if structure:
+        if has_case or guided or guidance != pack_dialogue.Guidance(blocks=blocks):
+            raise typer.BadParameter(_("--structure takes only --pack, or --blocks and --sensors."))
+        _report_structure(pack, blocks, sensors, as_json)
+    elif sensors:
+        raise typer.BadParameter(_("--sensors needs --structure."))
+    elif not (has_case or pack):
+        pack_dialogue.guide(guidance, seed, as_json)
+    elif guided or guidance != pack_dialogue.Guidance():
+        raise typer.BadParameter(_("The guided dialogue takes no LOG and no --pack."))
+    else:
+        pack_findings.report(pack, case, seed, as_json)
+
+
+def _report_structure(
+    pack: str | None, blocks: int | None, sensors: list[str] | None, as_json: bool
+) -> None:
+    if pack and blocks is None and not sensors:
+        pack_findings.report_structure(pack, as_json)
+    elif blocks is not None and not pack:
+        pack_structure.report_string_structure(blocks, sensors, as_json)
+    else:
+        raise typer.BadParameter(_("Give either --pack, or --blocks and perhaps --sensors."))

@@ -59,7 +59,8 @@ def require_match(pack: Pack, log: PackLog) -> None:
     per_cell = [each for each in (log.cell_v, log.cell_a, log.switches) if each is not None]
     if log.blocks != pack.blocks or any(each.shape[1] != pack.cell_count for each in per_cell):
         message = _(
-            "{path}: does not fit {name}, which has {blocks} blocks and {cells} cells. Check --pack."
+            "{path}: does not fit {name}, which has {blocks} blocks and {cells} cells. "
+            "Check --pack."
         )
         counts = {"blocks": pack.blocks, "cells": pack.cell_count}
         raise InputError(message.format(path=log.source, name=pack.name, **counts))

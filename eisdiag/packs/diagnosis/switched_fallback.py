@@ -1,4 +1,4 @@
-"""For a pack whose cells cannot be modelled one by one: name the block, and leave the cause open."""
+"""For a pack whose cells cannot be modelled one by one: name the block, but not the cause."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any
