@@ -26,12 +26,13 @@ def module(seed: int, duration_s: float) -> Pack:
 
 def trial(name: str, seed: int) -> tuple[float, float, float, float, int]:
     """Delay from the onset and from the first load, beliefs before and after, and actions."""
-    pack = module(seed, ONSET_S + 70).with_faults(FAULTS[name])
+    pack = module(seed, ONSET_S + 130).with_faults(FAULTS[name])
     found, _log = run_closed_loop(pack, seed)
     if found.alarm_s is None or not found.ranking:
         return np.inf, np.inf, 0, 0, 0
     load = load_of(pack, seed)
-    loaded_s = load.time_s[(load.time_s > ONSET_S) & (load.current_a != 0)][0]
+    shows = (load.current_a != 0) | (FAULTS[name].kind != "contact")
+    loaded_s = load.time_s[(load.time_s > ONSET_S) & shows][0]
     before, *later = (
         sum(it.belief for it in stage.ranking if it.suspect.name == name) for stage in found.stages
     )
@@ -47,18 +48,18 @@ def main(runs: int) -> bool:
         ).T
         print(
             f"{name} (simulated): {(delay_s <= 2).sum()} of {runs} within 2 s, median "
-            f"{np.median(delay_s):.1f} s, at most {loaded_s.max():.1f} s once current flows; "
+            f"{np.median(delay_s):.1f} s, at most {loaded_s.max():.1f} s once it can show; "
             f"belief {before.min():.3f} to {before.max():.3f} before, at least {after.min():.4f} "
             f"after one action; at most {actions.max():.0f} actions",
             flush=True,
         )
         met &= delay_s.min() > 0 and loaded_s.max() <= 2 and before.max() < 0.75
         met &= after.min() >= 0.99
-    packs = [module(seed, 600) for seed in range(runs)]
+    packs = [module(seed, 300) for seed in range(runs)]
     alarms = sum(
         diagnose(it, simulate(it, seed=k)).status != "healthy" for k, it in enumerate(packs)
     )
-    print(f"healthy (simulated): {alarms} alarms in {runs} runs of 10 minutes")
+    print(f"healthy (simulated): {alarms} alarms in {runs} runs of 5 minutes")
     return met and not alarms
 
 

@@ -114,7 +114,9 @@ def _simulated(name: str, pack: "Pack", case: Case, seed: int) -> tuple[dict[str
     from eisdiag.packs.writing import write_pack_log
 
     log_shared.check_outputs([description.pack_path(name)], case.output)
-    pack = pack.with_faults(*(spelling.fault(text, pack) for text in case.faults or ()))
+    pack = pack.changed(
+        faults=(*pack.faults, *(spelling.fault(it, pack) for it in case.faults or ()))
+    )
     found, log = run_closed_loop(pack, seed)
     for note in log.notes:
         tell(note)

@@ -31,3 +31,10 @@ def test_wrong_usage(eisdiag):
     assert eisdiag(*DIAGNOSE).status == 2
     assert eisdiag(*DIAGNOSE, "a.csv", "--fault", "contact:2").status == 2
     assert eisdiag("pack", "diagnose", "--pack", "vehicle-24v", "--simulate").status == 1
+
+
+def test_the_structure_of_a_pack(eisdiag):
+    (found,) = eisdiag(*DIAGNOSE, "--structure", "--json").results
+    assert found["settings"] == 147
+    assert ["contact:2", "switch:2"] in found["ambiguous"]
+    assert "contact:2" in found["with_switching"]["isolable"]

@@ -72,7 +72,7 @@ def cell_model(
     drawn_as = np.cumsum(current_a * steps_s(time_s)[:, None], axis=0)
     soc = soc - drawn_as / (3600 * cell.capacity_ah)
     rest_v = np.interp(soc, *curve)
-    pairs_v, fast_v, slow_v = (_polarisation_v(cell, time_s, current_a, k) for k in (1, 0.5, 2))
+    pairs_v, fast_v, slow_v = (_polarisation_v(cell, time_s, steady_a, k) for k in (1, 0.5, 2))
     longest_s = max((typical(it.ohm) * typical(it.farad) for it in cell.pairs), default=1.0)
     settling = np.exp(-(time_s - time_s[0]) / longest_s)[:, None]
     ohmic = typical(cell.resistance_ohm) * steady_a
@@ -82,7 +82,7 @@ def cell_model(
     return CellModel(
         time_s,
         rest_v,
-        rest_v - ohmic_v - pairs_v,
+        rest_v - ohmic_v - _polarisation_v(cell, time_s, current_a, 1),
         np.stack(np.broadcast_arrays(*slopes), axis=-1),
         (warmth - soc) * any(isinstance(table, tuple) for table in tables),
     )

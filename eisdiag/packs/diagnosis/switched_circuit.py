@@ -138,7 +138,8 @@ class Circuit:
             found += self.pack.joints.contact_ohm * self._drops[cell]
         else:
             cell = (block + 1) * self.pack.parallel - 1
-        return found + self._rails_ohm[cell] @ self._drops
+        found += self._rails_ohm[cell] @ self._drops
+        return found
 
     def _bypass_shares(self) -> FloatArray:
         shares, closed = np.zeros(self.pack.cell_count), self.bypassed

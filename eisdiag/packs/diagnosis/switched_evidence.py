@@ -16,6 +16,7 @@ AVERAGED_ROWS = 10
 MOST_SAMPLES = 60  # per setting: half from its start, half spread over the rest
 FALSE_ALARM = 1e-6
 SIGNATURE_ERROR = 0.02
+LEAST_POWER = 0.01  # of the loudest sample's: fainter ones blur the direction
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,8 @@ class Evidence:
 
     def telling(self) -> "Evidence":
         """The loud samples, if any: at rest, a bad contact leaves only noise to point anywhere."""
-        loud = (self.residuals**2).sum(axis=1) > threshold(FALSE_ALARM, self.circuit.size)
+        power = (self.residuals**2).sum(axis=1)
+        loud = power > max(threshold(FALSE_ALARM, self.circuit.size), LEAST_POWER * power.max())
         if not loud.any():
             return self
         return replace(self, residuals=self.residuals[loud], sensitivities=self.sensitivities[loud])

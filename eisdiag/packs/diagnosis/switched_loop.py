@@ -7,7 +7,8 @@ from eisdiag.packs.diagnosis.switched_fallback import before, columns
 from eisdiag.packs.log import PackLog
 from eisdiag.packs.simulation import Pack, Switching, load_of, simulate
 
-OBSERVED_S = 10.0  # from the alarm to the first action
+OBSERVED_S = 10.0  # from the first load after the alarm to the first action
+LEAST_RATE = 0.05  # of the capacity per hour: less is no load
 DWELL_S = 90.0  # in each setting: longer than a stop in traffic
 LEAST_ROWS = 30
 MOST_ACTIONS = 4
@@ -26,7 +27,7 @@ def run_closed_loop(pack: Pack, seed: int = 0) -> tuple[Diagnosis, PackLog]:
     found = diagnose(pack, log)
     if found.alarm_s is None:
         return found, log
-    until_s = found.alarm_s + max(OBSERVED_S, LEAST_ROWS * step_s)
+    until_s = _first_load_s(pack, log, found.alarm_s) + max(OBSERVED_S, LEAST_ROWS * step_s)
     log = before(log, until_s)
     found = diagnose(pack, log)
     for _action in range(MOST_ACTIONS):
@@ -39,6 +40,13 @@ def run_closed_loop(pack: Pack, seed: int = 0) -> tuple[Diagnosis, PackLog]:
         log = _run(pack, seed, log, now_s + max(DWELL_S, LEAST_ROWS * step_s))
         found = diagnose(pack, log)
     return found, log
+
+
+def _first_load_s(pack: Pack, log: PackLog, alarm_s: float) -> float:
+    """At rest a resistance hardly shows. Without any load, the alarm's own time."""
+    assert log.current_a is not None
+    loaded = (log.time_s >= alarm_s) & (abs(log.current_a) > LEAST_RATE * pack.capacity_ah)
+    return float(log.time_s[loaded][0]) if loaded.any() else alarm_s
 
 
 def _run(pack: Pack, seed: int, past: PackLog | None, until_s: float) -> PackLog:

@@ -79,7 +79,7 @@ class Trace:
         own = calibration.multipliers.reshape(-1, len(SPREADS))[:, : len(CELL_SPREADS)] - 1
         true_v, misled_v = (
             model.nominal_v + (model.slopes_v * own).sum(axis=-1)
-            for model in (self.cells, self._model(probe_a * added))
+            for model in (self.cells, self._model(np.where(added, probe_a, 0.0)))
         )
         return np.asarray((true_v - misled_v) / probe_a)
 
@@ -156,7 +156,7 @@ def _learn(
     """The residuals are linear in the multipliers, so that many rows fold into one step."""
     both = np.concatenate([slopes, nominal[..., None]], axis=-1).swapaxes(0, -1).swapaxes(1, 2)
     white = whiten(both, circuit.noise).reshape(len(both), -1)
-    folded = np.linalg.qr(white.T, mode="r")
+    folded = np.asarray(np.linalg.qr(white.T, mode="r"))
     return known.step(lambda trials: (trials - 1) @ folded[:, :-1].T + folded[:, -1])
 
 

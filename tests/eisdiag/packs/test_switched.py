@@ -103,6 +103,11 @@ def test_a_healthy_pack_with_unknown_scatter_raises_no_alarm(profile):
     assert diagnose(MODULE, simulate(true)).status == "healthy"
 
 
+def test_hours_of_steady_current_do_not_mistune_the_resistances():
+    pack = MODULE.changed(run={"profile": "cycle", "duration_s": 16_000, "step_s": 30})
+    assert diagnose(pack, simulate(pack, seed=3)).status == "healthy"
+
+
 def test_the_files_own_cells_and_faults_are_not_read():
     bare = MODULE.changed(cells=(), run={"soc_percent": 20}).with_faults(SHORT)
     assert diagnose(bare, log_of(CONTACT)) == diagnose(MODULE, log_of(CONTACT))
