@@ -60,7 +60,8 @@ class Suspect:
         }
         text = words[self.kind].format(cell=self.cell, block=self.block)
         if self.kind == "resistance" or self.kind.endswith("sensor"):
-            return f"{text} ({_('too high') if self.sign > 0 else _('too low')})"
+            way = _("too high") if self.sign > 0 else _("too low")
+            return f"{text} ({way})"
         return text
 
 
