@@ -12,10 +12,10 @@ from threadpoolctl import threadpool_limits
 from eisdiag.logs.hybrid.model import HybridModel
 from eisdiag.logs.hybrid.scores import Gain
 from eisdiag.logs.hybrid.training import METHODS, learn, mean_share
-from eisdiag.logs.identification import fit_model
+from eisdiag.logs.identification.fitting import fit_model
 from eisdiag.logs.log import Log
 from eisdiag.logs.model import CircuitModel
-from eisdiag.logs.reading import read_log
+from eisdiag.logs.reading.reader import read_log
 from eisdiag.logs.simulation import simulate
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "logs"

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from eisdiag.logs.charge import discharged_ah
-from eisdiag.logs.identification import fit_model
+from eisdiag.logs.identification.fitting import fit_model
 from eisdiag.logs.log import Log
 from eisdiag.logs.model import CircuitModel
-from eisdiag.logs.reading import read_log
+from eisdiag.logs.reading.reader import read_log
 from eisdiag.logs.simulation import simulate
 
 CELL_AH = 2.9

@@ -7,8 +7,8 @@ import sys
 
 import numpy as np
 
-from eisdiag.packs.diagnosis.switched import diagnose
-from eisdiag.packs.diagnosis.switched_loop import run_closed_loop
+from eisdiag.packs.diagnosis.switched.diagnosing import diagnose
+from eisdiag.packs.diagnosis.switched.loop import run_closed_loop
 from eisdiag.packs.simulation import Fault, Pack, load_of, load_pack, simulate
 
 ONSET_S = 120.0

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from eisdiag.logs.charge import discharged_ah
-from eisdiag.logs.identification import fit_model
-from eisdiag.logs.reading import read_log
+from eisdiag.logs.identification.fitting import fit_model
+from eisdiag.logs.reading.reader import read_log
 from eisdiag.logs.tracking import Status, track
 
 SETTLING_S = 1800

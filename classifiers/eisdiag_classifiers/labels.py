@@ -140,7 +140,7 @@ def _loss_rate(life: _Life) -> float:
 def _curve(life: _Life, rule: str, rate: float) -> FloatArray:
     if rule == "constant":
         last = np.searchsorted(life.tests_at, life.spectra_at, side="right") - 1
-        return life.soh_percent[np.maximum(last, 0)]
+        return np.asarray(life.soh_percent[np.maximum(last, 0)])
     between = np.interp(life.spectra_at, life.tests_at, life.soh_percent)
     lost = rate * np.maximum(life.spectra_at - life.tests_at[-1], 0)
     return np.asarray(np.maximum(between - lost, 0))
@@ -162,7 +162,7 @@ def _notes(spectra: Sequence[Spectrum], lives: Sequence[_Life]) -> list[str]:
     untested = [it.battery_id or it.name for row, it in enumerate(spectra) if row not in reached]
     unmeasured = [life.tests[0].battery_id for life in lives if not life.rows]
     relabelled = [
-        spectra[row].battery_id for row in reached if spectra[row].soh_percent is not None
+        str(spectra[row].battery_id) for row in reached if spectra[row].soh_percent is not None
     ]
     said = {
         _("No capacity test, so left as they were: {names}."): untested,
@@ -170,7 +170,7 @@ def _notes(spectra: Sequence[Spectrum], lives: Sequence[_Life]) -> list[str]:
         _("Earlier labels were replaced: {names}."): relabelled,
     }
     return [
-        note.format(names=", ".join(sorted(set(map(str, names)))[:20]))
+        note.format(names=", ".join(sorted(set(names))[:20]))
         for note, names in said.items()
         if names
     ]

@@ -64,7 +64,7 @@ def train(
         estimator=estimator,
         familiarity=Familiarity.fit(data.spectra, samples),
         carryover=carryover,
-        left_out=left_out and LeftOut(samples.soh_percent, left_out),
+        left_out=LeftOut(samples.soh_percent, left_out) if left_out else None,
     )
 
 

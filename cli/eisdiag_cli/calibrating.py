@@ -12,7 +12,7 @@ from eisdiag.errors import InputError, MeterError
 from eisdiag.language import _
 from eisdiag_cli import meters, options
 from eisdiag_cli.output import complain, figure, print_json, print_table, progress_bar, tell
-from eisdiag_cli.records_shared import json_on_fault
+from eisdiag_cli.records.shared import json_on_fault
 
 if TYPE_CHECKING:
     from eisdiag.calibration import Calibration, Place

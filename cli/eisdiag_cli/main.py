@@ -12,19 +12,19 @@ from eisdiag_cli import (
     diagnosing,
     emulating,
     fitting,
-    lab,
     learning,
-    log,
     measuring,
     meters,
-    pack,
     profiles,
-    records,
     reporting,
     spectra,
     window,
 )
+from eisdiag_cli.lab import group as lab
+from eisdiag_cli.log import group as log
 from eisdiag_cli.output import complain
+from eisdiag_cli.pack import group as pack
+from eisdiag_cli.records import group as records
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
 for command in (

@@ -10,10 +10,10 @@ from typer import BadParameter, Exit, Option
 
 from eisdiag.language import _
 from eisdiag_cli import meters, options
-from eisdiag_cli import records_shared as shared
 from eisdiag_cli.batch import check_output, check_result_table
 from eisdiag_cli.output import complain, progress_bar, tell
 from eisdiag_cli.reading import AS_FOUND, Reading, with_reading_flags
+from eisdiag_cli.records import shared
 
 if TYPE_CHECKING:
     from eisdiag.meter import Excitation, Meter, MeterInfo
@@ -98,8 +98,8 @@ def measure(
     from eisdiag.meter import Excitation
     from eisdiag.records import Entry, Setup
     from eisdiag.workshop import Stated
-    from eisdiag_cli import records_measuring as steps
     from eisdiag_cli import watching
+    from eisdiag_cli.records import measuring as steps
 
     with shared.json_on_fault(as_json):
         # Every mistake that can be found is found before current flows.

@@ -10,7 +10,7 @@ from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag_cli import options
 from eisdiag_cli.output import complain, print_json, print_table, printable, tell
-from eisdiag_cli.records_shared import json_on_fault
+from eisdiag_cli.records.shared import json_on_fault
 
 if TYPE_CHECKING:
     from eisdiag.meter import Meter

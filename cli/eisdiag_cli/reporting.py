@@ -11,7 +11,7 @@ from eisdiag.errors import InputError
 from eisdiag.language import LANGUAGES, _
 from eisdiag_cli import options
 from eisdiag_cli.output import print_json, tell
-from eisdiag_cli.records_shared import known_battery
+from eisdiag_cli.records.shared import known_battery
 
 if TYPE_CHECKING:
     from eisdiag.records import Records

@@ -20,9 +20,9 @@ from eisdiag.records import Entry, Records, Setup, StorageError
 from eisdiag.spectrum import Spectrum
 from eisdiag.watching import Arrival, Folder, Ledger
 from eisdiag.workshop import Stated
-from eisdiag_cli import records_measuring as steps
 from eisdiag_cli.output import complain, print_json, tell
 from eisdiag_cli.reading import Reading
+from eisdiag_cli.records import measuring as steps
 
 POLL_S = 0.25
 

@@ -4,16 +4,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from eisdiag.errors import InputError
-from eisdiag.formats import (
+from eisdiag.formats import general, limits, native
+from eisdiag.formats.instruments import (
     biologic_binary,
     biologic_text,
     ch_instruments,
     digatron,
     gamry,
-    general,
     ivium,
-    limits,
-    native,
     palmsens,
     parstat,
     powersuite,

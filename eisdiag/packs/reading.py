@@ -18,10 +18,10 @@ from eisdiag.formats.source import Source
 from eisdiag.formats.table import Table
 from eisdiag.formats.text import read_bytes
 from eisdiag.language import _
-from eisdiag.logs.reading import read_temperature_c
-from eisdiag.logs.reading_columns import LogOptions, LogTable, find_logs, longest_log
-from eisdiag.logs.reading_signs import discharge_sign
-from eisdiag.logs.reading_time import Timeline, read_timeline
+from eisdiag.logs.reading.columns import LogOptions, LogTable, find_logs, longest_log
+from eisdiag.logs.reading.reader import read_temperature_c
+from eisdiag.logs.reading.signs import discharge_sign
+from eisdiag.logs.reading.time import Timeline, read_timeline
 from eisdiag.packs.log import ACTIVE, BYPASSED, IDLE, PackLog
 from eisdiag.packs.reading_blocks import Blocks, find_blocks, is_block
 

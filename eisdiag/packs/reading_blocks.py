@@ -13,7 +13,7 @@ from eisdiag.formats import units
 from eisdiag.formats.cells import shown
 from eisdiag.formats.headings import Heading, split_heading
 from eisdiag.language import _
-from eisdiag.logs.reading_columns import LogTable, with_unit
+from eisdiag.logs.reading.columns import LogTable, with_unit
 
 _VOLTAGE = "voltages?|volts?|spannung|[uv]"
 _PART = (

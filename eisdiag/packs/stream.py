@@ -16,8 +16,8 @@ from eisdiag.formats.grid import read_grid
 from eisdiag.formats.source import Source
 from eisdiag.formats.table import Table, split_line
 from eisdiag.language import _
-from eisdiag.logs.reading_columns import LogTable
-from eisdiag.logs.reading_time import Timeline, read_time, start_of
+from eisdiag.logs.reading.columns import LogTable
+from eisdiag.logs.reading.time import Timeline, read_time, start_of
 from eisdiag.packs.log import PackLog
 from eisdiag.packs.reading import (
     PackOptions,

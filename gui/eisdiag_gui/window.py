@@ -110,7 +110,7 @@ class Window:
     def refresh(self) -> None:
         name = self.current_tab
         if name not in self.tabs:
-            module = import_module(f"eisdiag_gui.tabs.{name}")
+            module = import_module(f"eisdiag_gui.tabs.{name}.tab")
             self.tabs[name] = getattr(module, tab_table()[name][0])(self.app)
         if name not in self._built:
             clear(self.page, self.tabs[name].build())

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from eisdiag_cli import lab_capacity
+from eisdiag_cli.lab import capacity
 from eisdiag_device.procedures.session import claimed
 
 BENCH = """emulated = true
@@ -25,7 +25,7 @@ def test_an_interrupted_test_ends_in_one_label(lab, eisdiag, monkeypatch):
 
     command = "--nominal 9 --temperature 20 --interval 60 --folder run"
     with monkeypatch.context() as patch:
-        patch.setattr(lab_capacity.ProgressLines, "__call__", interrupt)
+        patch.setattr(capacity.ProgressLines, "__call__", interrupt)
         assert lab(command).status != 0
     resumed = lab(command)
     (result,) = resumed.results

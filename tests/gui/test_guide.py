@@ -5,9 +5,9 @@ from threading import Event
 import pytest
 
 from eisdiag.language import decimal
-from eisdiag.packs.diagnosis import string_dialogue
-from eisdiag.packs.diagnosis.string_model import Fault, Kind
-from eisdiag.packs.diagnosis.string_practice import practice_string
+from eisdiag.packs.diagnosis.guided import dialogue as string_dialogue
+from eisdiag.packs.diagnosis.guided.model import Fault, Kind
+from eisdiag.packs.diagnosis.guided.practice import practice_string
 from eisdiag.records import Battery as Known
 from eisdiag.records import FleetVehicle, Records, StorageError
 from eisdiag.simulation import Battery

@@ -18,7 +18,7 @@ from eisdiag.simulation import Battery
 from eisdiag_device import ports
 from eisdiag_device.emulators import start_emulator
 from eisdiag_gui.demo import register_demo_fleet, seed_demo
-from eisdiag_gui.tabs import testing_demo
+from eisdiag_gui.tabs.testing import demo
 
 AGM = "agm-12v-70ah"
 
@@ -85,7 +85,7 @@ def hold(gate, job):
 @pytest.fixture
 def demo_gates(monkeypatch):
     """The demo's test stays at its first and its last live report until each gate is set."""
-    gates, take = (Event(), Event()), testing_demo.take_demo_spectra
+    gates, take = (Event(), Event()), demo.take_demo_spectra
 
     def paced(order, job):
         reports = []
@@ -96,8 +96,8 @@ def demo_gates(monkeypatch):
             hold(gate, job)
         return entries
 
-    monkeypatch.setattr(testing_demo, "start_emulator", lambda name, **_pace: start_emulator(name))
-    monkeypatch.setattr(testing_demo, "take_demo_spectra", paced)
+    monkeypatch.setattr(demo, "start_emulator", lambda name, **_pace: start_emulator(name))
+    monkeypatch.setattr(demo, "take_demo_spectra", paced)
     return gates
 
 
@@ -253,7 +253,7 @@ def test_a_meter_with_one_channel_and_one_frequency(open_window, monkeypatch, ho
     reading = replace(Battery().spectrum([1000.0], noise=0), voltage_v=12.85)
     info = MeterInfo("one", "One", "1", "1", 1, (0, 60), (1000, 1000), simulated=True)
     meter = SimpleNamespace(info=info, measure=lambda *_: [reading], close=lambda: None)
-    monkeypatch.setattr("eisdiag_gui.tabs.testing_run.open_meter", lambda *_: meter)
+    monkeypatch.setattr("eisdiag_gui.tabs.testing.run.open_meter", lambda *_: meter)
     gui = prepare(open_window(port="any"), "A", "L")
     assert run(gui) == []
     assert "no channel 2" in gui.banner

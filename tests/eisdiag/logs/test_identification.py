@@ -7,11 +7,11 @@ from scipy.special import erfcx
 
 from eisdiag.analysis.rc_circuit import fit_rc_circuit
 from eisdiag.errors import InputError
-from eisdiag.logs import identification_rows
 from eisdiag.logs.charge import discharged_ah
-from eisdiag.logs.identification import fit_model
-from eisdiag.logs.identification_solver import Problem
-from eisdiag.logs.identification_spectra import fit_spectra, rest_of_logs
+from eisdiag.logs.identification import rows as identification_rows
+from eisdiag.logs.identification.fitting import fit_model
+from eisdiag.logs.identification.solver import Problem
+from eisdiag.logs.identification.spectra import fit_spectra, rest_of_logs
 from eisdiag.logs.log import Log
 from eisdiag.logs.model import CircuitModel
 from eisdiag.logs.simulation import simulate

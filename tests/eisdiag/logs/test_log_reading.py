@@ -15,8 +15,8 @@ from eisdiag.formats import limits
 from eisdiag.formats.workbook import write_workbook
 from eisdiag.logs.charge import discharged_ah, gaps
 from eisdiag.logs.log import Log
-from eisdiag.logs.reading import LogOptions, read_log
-from eisdiag.logs.reading_signs import discharge_sign
+from eisdiag.logs.reading.reader import LogOptions, read_log
+from eisdiag.logs.reading.signs import discharge_sign
 from eisdiag.logs.writing import write_with_columns
 from eisdiag.reports.log_plot import _thinned
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from eisdiag.logs import tracking
-from eisdiag.logs.identification import fit_model
+from eisdiag.logs.identification.fitting import fit_model
 from eisdiag.logs.log import Log
 from eisdiag.logs.model import CircuitModel
 from eisdiag.logs.observer import Observer, observe
 from eisdiag.logs.power import CONTINUOUS
-from eisdiag.logs.reading import read_log
+from eisdiag.logs.reading.reader import read_log
 from eisdiag.logs.simulation import simulate
 from eisdiag.logs.tracking import Status, looks_lead_acid, track
 

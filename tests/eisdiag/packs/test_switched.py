@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from eisdiag.errors import InputError
-from eisdiag.packs.diagnosis.switched import diagnose
-from eisdiag.packs.diagnosis.switched_circuit import Circuit
-from eisdiag.packs.diagnosis.switched_layout import permitted_settings
-from eisdiag.packs.diagnosis.switched_loop import run_closed_loop
-from eisdiag.packs.diagnosis.switched_structure import diagnosability
-from eisdiag.packs.diagnosis.switched_watch import Trace
+from eisdiag.packs.diagnosis.switched.circuit import Circuit
+from eisdiag.packs.diagnosis.switched.diagnosing import diagnose
+from eisdiag.packs.diagnosis.switched.layout import permitted_settings
+from eisdiag.packs.diagnosis.switched.loop import run_closed_loop
+from eisdiag.packs.diagnosis.switched.structure import diagnosability
+from eisdiag.packs.diagnosis.switched.watch import Trace
 from eisdiag.packs.simulation import Fault, Simulator, Switching, load_pack, record, simulate
 
 ONSET_S = 60

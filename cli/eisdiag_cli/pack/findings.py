@@ -1,0 +1,221 @@
+"""`eisdiag pack diagnose` on a log or a simulated pack: the work, and how it is shown."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import BadParameter, Option
+
+from eisdiag.language import _
+from eisdiag_cli.log import shared
+from eisdiag_cli.output import print_json, print_table, printable, tell
+from eisdiag_cli.pack import structure as pack_structure
+from eisdiag_cli.pack.reading import read_pack
+
+if TYPE_CHECKING:
+    from eisdiag.packs.diagnosis.switched.diagnosing import Diagnosis, Ranked
+    from eisdiag.packs.diagnosis.switched.fallback import BlockFinding
+    from eisdiag.packs.log import PackLog
+    from eisdiag.packs.simulation import Pack
+
+MOST_SHOWN = 5
+
+Healthy = Annotated[
+    Path | None, Option(metavar="LOG", help="The same pack in good health; else LOG's own start.")
+]
+Simulate = Annotated[
+    bool, Option("--simulate", help="No LOG: run the simulated --pack and set its switches.")
+]
+Output = Annotated[
+    Path | None, Option("--output", metavar="FILE.csv", help="With --simulate: keep the log.")
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    path: Path | None = None
+    healthy: Path | None = None
+    simulate: bool = False
+    faults: list[str] | None = None
+    output: Path | None = None
+
+
+def report(name: str | None, case: Case, seed: int, as_json: bool) -> None:
+    for is_wrong, problem in (
+        (name is None, _("Name the --pack: vehicle-24v, lithium-2s3p, or a TOML file.")),
+        (case.simulate == bool(case.path), _("Give either a LOG or --simulate.")),
+        (case.simulate and case.healthy, _("--simulate takes no --healthy.")),
+        ((case.faults or case.output) and case.path, _("--fault and --output need --simulate.")),
+    ):
+        if is_wrong:
+            raise BadParameter(problem)
+    from eisdiag.packs.simulation import load_pack
+    from eisdiag_cli.records.shared import json_on_fault
+
+    with json_on_fault(as_json):
+        pack = load_pack(str(name))
+        found, log = _read(pack, case) if case.path else _simulated(str(name), pack, case, seed)
+    result = {"pack": pack.name, **found, "simulated": log.simulated, "source": log.source}
+    if as_json:
+        print_json([result])
+    else:
+        _show(result)
+
+
+def report_structure(name: str, as_json: bool) -> None:
+    from eisdiag.packs.diagnosis.switched import diagnosing, layout, structure
+    from eisdiag.packs.simulation import load_pack
+
+    pack = load_pack(name)
+    if pack.wiring == "strings" or (pack.parallel == 1 and not diagnosing.can_model(pack)):
+        tell(_("For one of this pack's strings, with a current sensor of its own:"))
+        pack_structure.report_string_structure(pack.series, None, as_json)
+        return
+    if pack.cell_count > diagnosing.MOST_CELLS:
+        message = _("At most {most} cells. Groups are alike, so describe fewer of them.")
+        raise BadParameter(message.format(most=diagnosing.MOST_CELLS))
+    settings = layout.simple_settings(pack)
+    passive, active = (structure.diagnosability(pack, it) for it in (settings[:1], settings))
+    count = len(layout.permitted_settings(pack))
+    if as_json:
+        about = {"pack": pack.name, "settings": count, **pack_structure.structure_result(passive)}
+        print_json([about | {"with_switching": pack_structure.structure_result(active)}])
+        return
+    print(_("With every cell active:"))
+    pack_structure.print_structure(passive)
+    if count > 1:
+        print("\n" + _("With switching ({count} settings to choose from):").format(count=count))
+        alike = [" = ".join(group) for group in active.groups if len(group) > 1]
+        print(_("Still alike: {faults}.").format(faults="; ".join(alike) or "–"))
+        print(
+            _("Still not detected: {faults}.").format(faults="; ".join(active.undetectable) or "–")
+        )
+
+
+def _read(pack: "Pack", case: Case) -> tuple[dict[str, Any], "PackLog"]:
+    from eisdiag.packs.diagnosis.switched import diagnosing
+    from eisdiag.packs.diagnosis.switched.fallback import find_block
+    from eisdiag.packs.reading import PackOptions
+
+    assert case.path
+    log = read_pack(case.path, PackOptions())
+    healthy = read_pack(case.healthy, PackOptions()) if case.healthy else None
+    if diagnosing.can_model(pack, log):
+        return _cell_result(diagnosing.diagnose(pack, log, healthy)), log
+    for each in (log, healthy or log):
+        diagnosing.require_match(pack, each)
+    return _block_result(pack, find_block(log, healthy), healthy is not None), log
+
+
+def _simulated(name: str, pack: "Pack", case: Case, seed: int) -> tuple[dict[str, Any], "PackLog"]:
+    from eisdiag.packs.diagnosis.switched.loop import run_closed_loop
+    from eisdiag.packs.simulation import description, spelling
+    from eisdiag.packs.writing import write_pack_log
+
+    shared.check_outputs([description.pack_path(name)], case.output)
+    pack = pack.changed(
+        faults=(*pack.faults, *(spelling.fault(it, pack) for it in case.faults or ()))
+    )
+    found, log = run_closed_loop(pack, seed)
+    for note in log.notes:
+        tell(note)
+    if case.output:
+        write_pack_log(log, case.output)
+    return _cell_result(found) | {"simulated_faults": [it.model_dump() for it in pack.faults]}, log
+
+
+def _cell_result(found: "Diagnosis") -> dict[str, Any]:
+    best = found.ranking[0].suspect if found.status == "isolated" else None
+    advice = {
+        "healthy": _("No alarm. A small fault that was there from the start would pass as normal."),
+        "open": _(
+            "Next: set the switches to {setting} (Active, Bypassed, Idle), log on under load for "
+            "a minute or more, and diagnose the longer log."
+        ).format(setting=found.next_setting),
+        "isolated": _("Found: {fault}.").format(fault=best and best.text),
+        "ambiguous": _("No further setting tells these faults apart. Inspect them in this order."),
+        "unexplained": _(
+            "Unexplained: no single listed fault fits. There may be several, or the pack differs "
+            "from its file. Take it out of service and inspect it."
+        ),
+    }
+    return {
+        "method": "cells",
+        "status": found.status,
+        "time_s": found.alarm_s,
+        "block": best and best.block,
+        "fault": best and best.name,
+        "ranking": [_ranked(each) for each in found.ranking],
+        "stages": [
+            {
+                "time_s": it.start_s,
+                "switches": it.setting,
+                "ranking": list(map(_ranked, it.ranking)),
+            }
+            for it in (found.stages if found.ranking else ())
+        ],
+        "next_switches": found.next_setting,
+        "calibrated_s": found.calibrated_s,
+        "advice": [advice[found.status]],
+    }
+
+
+def _ranked(each: "Ranked") -> dict[str, Any]:
+    it = each.suspect
+    place = {"fault": it.kind, "block": it.block, "cell": it.cell, "text": it.text}
+    return place | {"belief": each.belief, "size": it.sign * each.size, "unit": it.unit}
+
+
+def _block_result(pack: "Pack", found: "BlockFinding", has_healthy: bool) -> dict[str, Any]:
+    advice = [*found.notes, *(alarm.text for alarm in found.alarms[:MOST_SHOWN])]
+    if found.block:
+        message = _("Block {block} is suspect. Block voltages alone do not show the cause.")
+        advice.append(message.format(block=found.block))
+    elif found.status == "healthy":
+        advice.append(_("No alarm."))
+    if not (has_healthy or found.block):
+        message = _(
+            "A fault in the log's first quarter shows only as imbalance. Block {block} is the "
+            "weakest, at {mv:+.0f} mV."
+        )
+        weakest = found.ranking[0]
+        advice.append(message.format(block=weakest.block, mv=1000 * weakest.imbalance_v))
+    command = None
+    if pack.lead_acid and pack.series > 1 and found.status != "healthy":
+        command = f"eisdiag pack diagnose --guided --blocks {pack.series}"
+        first = ((found.block or found.ranking[0].block) - 1) // pack.series * pack.series + 1
+        message = _(
+            "Next: part the string of blocks {first} to {last} from any in parallel, count its "
+            "blocks from 1, and run: {command}"
+        )
+        advice.append(message.format(first=first, last=first + pack.series - 1, command=command))
+    return {
+        "method": "blocks",
+        "status": found.status,
+        "time_s": found.alarms[0].time_s if found.alarms else None,
+        "block": found.block,
+        "fault": None,
+        "imbalance": [asdict(each) for each in found.ranking],
+        "next_command": command,
+        "calibrated_s": found.calibrated_s,
+        "advice": advice,
+    }
+
+
+def _show(result: dict[str, Any]) -> None:
+    heading = _("{pack}: calibrated on {calibrated_s:.0f} s.").format(**result)
+    print(printable(heading + (" " + _("This log is simulated.") if result["simulated"] else "")))
+    if result["time_s"] is not None:
+        print(_("Alarm at {time_s:.10g} s.").format(**result))
+    for stage in result.get("stages", [])[-MOST_SHOWN:]:
+        print("\n" + _("From {time_s:.10g} s, switches {switches}:").format(**stage))
+        rows = [
+            (it["text"], f"{min(100 * it['belief'], 99.9):.1f} %", _size(it))
+            for it in stage["ranking"][:MOST_SHOWN]
+        ]
+        print_table([_("Candidate"), _("Belief"), _("Size")], rows)
+    print(printable("\n".join(["", *result["advice"]])))
+
+
+def _size(it: dict[str, Any]) -> str:
+    return f"{1000 * it['size']:.1f} m{it['unit'].replace('ohm', 'Ω')}" if it["size"] else "–"

@@ -1,0 +1,158 @@
+"""Commands that look over time and over the fleet."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from eisdiag.language import _
+from eisdiag_cli import options
+from eisdiag_cli.batch import check_result_table
+from eisdiag_cli.output import figure, print_json, print_table, printable, tell
+from eisdiag_cli.records import shared
+
+if TYPE_CHECKING:
+    from rich.text import Text
+
+    from eisdiag.records import BatteryStatus, Forecast, Trend, VehicleStatus
+
+
+def trend(battery_id: shared.BatteryId, as_json: options.Json = False) -> None:
+    """A battery's resistance and SoH over time, and when they are expected to reach the limit."""
+    with shared.opened(as_json) as records:
+        battery = shared.known_battery(records, battery_id)
+        found = records.trend(battery.id)
+    if not as_json:
+        _print_trend(battery.id, found)
+        return
+    result = {
+        "battery_id": battery.id,
+        "resistance": _forecast_keys(found.resistance, "ohm"),
+        "soh": _forecast_keys(found.soh, "percent"),
+        "ignored": found.ignored,
+        "simulated": found.simulated,
+    }
+    print_json([result])
+
+
+def _forecast_keys(forecast: "Forecast", unit: str) -> dict[str, Any]:
+    from eisdiag_cli.records.results import iso
+
+    return {
+        "points": [{"measured_at": iso(at), f"value_{unit}": it} for at, it in forecast.points],
+        f"limit_{unit}": forecast.limit,
+        "outlook": forecast.outlook,
+        "expected": iso(forecast.expected),
+        "earliest": iso(forecast.earliest),
+        "latest": iso(forecast.latest),
+        "sentence": forecast.sentence,
+    }
+
+
+def _print_trend(battery_id: str, found: "Trend") -> None:
+    from eisdiag_cli.records.results import minute
+
+    print(printable(f"{battery_id} {_('(simulated)') if found.simulated else ''}".rstrip()))
+    ohms, sohs = dict(found.resistance.points), dict(found.soh.points)
+    rows = [
+        (minute(at), figure(ohms.get(at), ".2f", 1000), figure(sohs.get(at), ".0f"))
+        for at in sorted({*ohms, *sohs})
+    ]
+    limits = (figure(found.resistance.limit, ".2f", 1000), figure(found.soh.limit, ".0f"))
+    if rows:
+        headings = (_("Measured"), _("mΩ at 25 °C, full"), _("SoH %"))
+        print_table(headings, [*rows, (_("Limit"), *limits)])
+    print(_("Resistance: {outlook}").format(outlook=found.resistance.sentence))
+    print(_("SoH: {outlook}").format(outlook=found.soh.sentence))
+    if found.ignored:
+        print(_("Left out as unfit for a trend: {count}.").format(count=found.ignored))
+
+
+def fleet(
+    interval: Annotated[
+        int | None,
+        Option(metavar="DAYS", min=1, help="An older test is overdue; the settings' unless set."),
+    ] = None,
+    output: options.ResultTable = None,
+    as_json: options.Json = False,
+) -> None:
+    """Vehicles and their batteries, worst first, with overdue tests and recharges."""
+    from eisdiag.formats import write_rows
+
+    with shared.opened(as_json) as records:
+        check_result_table(output, [records.path])
+        vehicles = records.fleet(interval)
+        if output and vehicles:
+            write_rows([row for each in vehicles for row in _table_rows(each)], output)
+    if as_json:
+        print_json(map(_vehicle_keys, vehicles))
+    elif vehicles:
+        headings = (_("Vehicle"), _("Battery"), _("Standing"), _("Last test"), _("Recharge in"))
+        print_table([*headings, _("Remark")], [line for it in vehicles for line in _lines(it)])
+    if not vehicles:
+        tell(_("The records hold no battery yet. Measure one, or import a file."))
+
+
+def _vehicle_keys(status: "VehicleStatus") -> dict[str, Any]:
+    return {
+        "vehicle_id": status.vehicle and status.vehicle.id,
+        "vehicle_profile": status.vehicle and status.vehicle.profile,
+        "standing": status.standing.value,
+        "overdue": status.overdue,
+        "recharge_in_days": status.recharge_in_days,
+        "simulated": status.simulated,
+        "batteries": [_battery_keys(each) for each in status.batteries],
+    }
+
+
+def _battery_keys(status: "BatteryStatus") -> dict[str, Any]:
+    from eisdiag_cli.records.results import iso
+
+    last, failed = status.last, status.failed_capacity_test
+    return {
+        "battery_id": status.battery.id,
+        "battery_type": status.battery.battery_type,
+        "standing": status.standing.value,
+        "number": last and last.number,
+        "measured_at": iso(last.measured_at) if last else None,
+        "verdict": last and last.verdict and last.verdict.value,
+        "soh_percent": last and last.soh_percent,
+        "resistance_ohm": last and last.resistance_ohm,
+        "days_since_test": status.days_since_test,
+        "overdue": status.overdue,
+        "recharge_in_days": status.recharge_in_days,
+        "failed_capacity_soh_percent": failed and failed.soh_percent,
+        "simulated": status.simulated,
+    }
+
+
+def _table_rows(status: "VehicleStatus") -> list[dict[str, Any]]:
+    """One per battery. A vehicle with none still gets its row."""
+    keys = _vehicle_keys(status)
+    vehicle = {"vehicle_id": keys["vehicle_id"], "vehicle_standing": keys["standing"]}
+    return [vehicle | battery for battery in keys["batteries"] or [{}]]
+
+
+def _lines(status: "VehicleStatus") -> list[list["str | Text"]]:
+    from eisdiag_cli.records.results import minute, standing_text
+
+    lines: list[list[str | Text]] = [[_("(no vehicle)")]]
+    if status.vehicle:
+        lines = [[status.vehicle.id, "", standing_text(status.standing, status.simulated)]]
+    for each in status.batteries:
+        remarks = []
+        if each.overdue and each.last:
+            remarks.append(_("test overdue") if each.last.measured_at else _("test has no date"))
+        if test := each.failed_capacity_test:
+            remarks.append(_("capacity test: {percent:.0f} %").format(percent=test.soh_percent))
+        days = each.recharge_in_days
+        lines.append(
+            [
+                "",
+                each.battery.id,
+                standing_text(each.standing, each.simulated),
+                minute(each.last.measured_at if each.last else None),
+                "–" if days is None else _("{days} days").format(days=int(days)),
+                "; ".join(remarks),
+            ]
+        )
+    return lines

@@ -1,0 +1,1 @@
+"""A circuit model from logs or spectra."""

@@ -1,0 +1,1 @@
+"""Logs as loggers write them."""

@@ -1,0 +1,1 @@
+"""The technician's dialogue on a vehicle's string."""

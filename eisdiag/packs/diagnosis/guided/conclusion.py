@@ -1,0 +1,95 @@
+"""What the dialogue ends with. It names a cause; it never says that a vehicle will start."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from statistics import median
+from typing import Any, Literal
+
+from eisdiag.language import _
+from eisdiag.packs.diagnosis.guided.advice import cure, describe
+from eisdiag.packs.diagnosis.guided.belief import Answered, Belief
+from eisdiag.packs.diagnosis.guided.model import Fault, Kind, StringSetup
+from eisdiag.packs.diagnosis.guided.readings import quote
+from eisdiag.packs.diagnosis.guided.steps import Action
+
+LIKELY = 0.9  # enough once no step is left that could tell more
+MOST_NAMED = 4
+
+Status = Literal["fault", "no-fault", "discharged", "ambiguous", "unexplained"]
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    status: Status
+    headline: str
+    advice: tuple[str, ...]
+    fault: Fault | None = None
+    probability: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "fault": self.fault.kind.value if self.fault else None,
+            "place": self.fault.place if self.fault else None,
+            "probability": self.probability,
+            "headline": self.headline,
+            "advice": list(self.advice),
+        }
+
+
+def conclude(setup: StringSetup, answered: Answered, belief: Belief) -> Conclusion:
+    fault, probability = belief.faults[0], float(belief.probabilities[0])
+    notes = tuple(_limits(setup, answered))
+    rest_v = [v for step, values in answered if step.action is Action.REST for v in values]
+    discharged = bool(rest_v) and max(rest_v) < setup.charged_v
+    if discharged:
+        charge = _("The blocks rest at about {volts:.2f} V. Charge each sound one and test again.")
+        notes = (charge.format(volts=median(rest_v)), *notes)
+    if not belief.explained:
+        headline = _("Unexplained: no single known fault fits the readings")
+        return Conclusion("unexplained", headline, (*_odd(answered, belief), *notes))
+    if probability < LIKELY:
+        headline = _("The readings do not settle it")
+        return Conclusion("ambiguous", headline, (_rivals(setup, belief), *notes))
+    if fault.kind is Kind.NONE and discharged:
+        return Conclusion("discharged", _("The blocks match, but all are low on charge"), notes)
+    status: Status = "no-fault" if fault.kind is Kind.NONE else "fault"
+    advice = (cure(setup, fault), *notes)
+    return Conclusion(status, describe(setup, fault), advice, fault, probability)
+
+
+def _odd(answered: Answered, belief: Belief) -> Iterator[str]:
+    readings = [
+        quote(field, value)
+        for step, values in answered
+        for field, value in zip(step.fields, values, strict=True)
+        if field.place
+    ]
+    if belief.odd_readings:
+        odd = "; ".join(readings[index] for index in sorted(belief.odd_readings))
+        yield _("These readings stand out: {readings}.").format(readings=odd)
+    yield _(
+        "Check the readings and the battery type. If they are right, there may be more than one "
+        "fault: do not dispatch the vehicle, take off the links and test each block alone."
+    )
+
+
+def _rivals(setup: StringSetup, belief: Belief) -> str:
+    likely = zip(belief.faults[:MOST_NAMED], belief.probabilities, strict=False)
+    names = "; ".join(describe(setup, fault) for fault, share in likely if share >= 0.01)
+    sentence = _("Most likely: {faults}. Take any skipped steps, or test each block alone.")
+    return sentence.format(faults=names or describe(setup, belief.faults[0]))
+
+
+def _limits(setup: StringSetup, answered: Answered) -> Iterator[str]:
+    done = {step.action for step, _values in answered}
+    surveys = {
+        Action.REST: _("rest voltages"),
+        Action.CLAMPS: _("block resistances"),
+        Action.LINKS: _("link resistances"),
+    }
+    if missing := [name for action, name in surveys.items() if action not in done]:
+        sentence = _("Not measured throughout: {what}. A further fault could hide there.")
+        yield sentence.format(what=", ".join(missing))
+    if setup.resistance_ohm is None:
+        yield _("With no rated resistance, blocks that have all aged alike go unnoticed.")
+    yield _("This does not say that the vehicle will start. Test each block before dispatch.")

@@ -1,0 +1,1 @@
+"""Diagnosis of a pack whose cells can be switched."""

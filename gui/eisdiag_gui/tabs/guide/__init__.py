@@ -1,0 +1,1 @@
+"""The guided diagnosis of a string, opened from the Test tab."""
