@@ -92,6 +92,7 @@ class Guide:
         dialogue = self.dialogue
         step = dialogue.next_step if dialogue else None
         self._form = StepForm(step, self._go_on) if step else None
+        cards: list[QWidget]
         if dialogue is None:
             self._setup = SetupForm(
                 self._tested, self._seed if self._app.demo else None, self._go_on
