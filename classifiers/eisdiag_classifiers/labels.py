@@ -116,7 +116,7 @@ def _by_time(spectra: list[Spectrum], tests: list[LabelTest]) -> tuple[FloatArra
 
 
 def _days(moments: Sequence[datetime | None]) -> FloatArray:
-    return np.array([to_seconds(moment) for moment in moments if moment], dtype=float) / _DAY_S
+    return np.array([to_seconds(moment) / _DAY_S for moment in moments if moment], dtype=float)
 
 
 def _by_count(spectra: list[Spectrum], tests: list[LabelTest]) -> tuple[FloatArray, FloatArray]:
