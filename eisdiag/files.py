@@ -39,3 +39,10 @@ def replacing(path: str | Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def store_text(path: Path, text: str) -> None:
+    """For files in the user's data folder, whose own folder may not exist yet."""
+    with replacing(path) as scratch:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        scratch.write_text(text, encoding="utf-8")

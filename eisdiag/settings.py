@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from eisdiag.files import replacing
+from eisdiag.files import store_text
 from eisdiag.home import home_folder
 from eisdiag.readiness.profiles import Profile
 
@@ -44,6 +44,4 @@ def save_settings(settings: Settings, folder: Path | None = None) -> None:
     path = (folder or home_folder()) / "settings.toml"
     # Left out while empty, so that an older eisdiag can read the file too.
     values = settings.model_dump(exclude_none=True, exclude=None if settings.meters else {"meters"})
-    with replacing(path) as scratch:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        scratch.write_text(tomli_w.dumps(values), encoding="utf-8")
+    store_text(path, tomli_w.dumps(values))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from eisdiag.calibration.values import Calibration, Place
 from eisdiag.errors import InputError
-from eisdiag.files import replacing
+from eisdiag.files import store_text
 from eisdiag.formats.text import read_text
 from eisdiag.home import home_folder
 from eisdiag.language import _
@@ -34,9 +34,7 @@ class Calibrations:
         return sorted(found, key=lambda each: each.place), faults
 
     def save(self, calibration: Calibration) -> None:
-        with replacing(self._path(calibration.place)) as scratch:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            scratch.write_text(calibration.model_dump_json(indent=1), encoding="utf-8")
+        store_text(self._path(calibration.place), calibration.model_dump_json(indent=1))
 
     def remove(self, place: Place) -> None:
         path = self._path(place)

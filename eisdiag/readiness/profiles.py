@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from eisdiag.errors import InputError
-from eisdiag.files import replacing
+from eisdiag.files import store_text
 from eisdiag.formats import read_text
 from eisdiag.home import home_folder
 from eisdiag.language import _
@@ -80,17 +80,20 @@ class Profile(BaseModel):
                 ).format(origin=origin, faults=faults)
             ) from error
 
-    def save_as(self, name: str) -> Path:
-        """Write a copy into the user's folder, never over a file that is there."""
+    @classmethod
+    def user_path(cls, name: str) -> Path:
+        """Where the user's own profile of this name belongs."""
         if not re.fullmatch(r"\w[\w.-]{0,60}", name):
             raise InputError(_("Use only letters, digits, dots and hyphens in a profile's name."))
-        path = home_folder() / self.folder / f"{name}.toml"
+        return home_folder() / cls.folder / f"{name}.toml"
+
+    def save_as(self, name: str) -> Path:
+        """Write a copy into the user's folder, never over a file that is there."""
+        path = self.user_path(name)
         if path.exists():
             message = _("{path}: exists already. Edit it, or choose another name.")
             raise InputError(message.format(path=path))
-        with replacing(path) as scratch:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            scratch.write_text(self.model_copy(update={"name": name}).to_toml(), encoding="utf-8")
+        store_text(path, self.model_copy(update={"name": name}).to_toml())
         return path
 
     def implied(self) -> dict[str, Any]:

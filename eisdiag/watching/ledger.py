@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from eisdiag.errors import InputError
-from eisdiag.files import replacing
+from eisdiag.files import store_text
 from eisdiag.home import home_folder
 from eisdiag.language import _
 from eisdiag.spectrum import Spectrum
@@ -75,9 +75,7 @@ class Ledger:
                 book.last_sweeps[name] = _LastSweep(
                     fingerprint=_fingerprint(spectrum), points=len(spectrum), number=number
                 )
-        with replacing(self.path) as scratch:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            scratch.write_text(book.model_dump_json(), encoding="utf-8")
+        store_text(self.path, book.model_dump_json())
 
 
 def _fingerprint(spectrum: Spectrum) -> str:

@@ -8,7 +8,7 @@ from PySide6.QtGui import QColor, QFont, QSyntaxHighlighter
 from PySide6.QtWidgets import QPlainTextEdit, QWidget
 
 from eisdiag.errors import InputError
-from eisdiag.files import replacing
+from eisdiag.files import store_text
 from eisdiag.formats import read_text
 from eisdiag.home import home_folder
 from eisdiag.language import _
@@ -64,19 +64,14 @@ class ProfileEditor:
 
     def _save(self) -> None:
         name, text = self._new_name.text().strip().lower(), self._text.toPlainText()
-        if not re.fullmatch(r"\w[\w.-]{0,60}", name):
-            raise InputError(_("Use only letters, digits, dots and hyphens in a profile's name."))
-        known = self._kind.available()
+        path, known = self._kind.user_path(name), self._kind.available()
         if name != self._names.value and name in known:
             message = _("{path}: exists already. Edit it, or choose another name.")
             raise InputError(message.format(path=name))
-        path = home_folder() / self._kind.folder / f"{name}.toml"
         if name in known and known[name].parent == path.parent:
             path = known[name]  # its letter case may differ
         _check(self._kind, path.name, text)
-        with replacing(path) as scratch:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            scratch.write_text(text, encoding="utf-8")
+        store_text(path, text)
         self._list(self._kind, name)
         self._app.tell(_("Saved as {path}.").format(path=path))
 
