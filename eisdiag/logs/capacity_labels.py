@@ -9,25 +9,20 @@ import numpy as np
 from eisdiag.logs.capacity import Discharge
 from eisdiag.logs.log import Log
 from eisdiag.records import CapacityTest, Records
+from eisdiag.records.procedure import discharge_words
 
-_ROOM_C, _ROOM_SPREAD_K = 20.0, 7.5
-_TWENTY_HOUR_RATE = 0.05
 _FROM_LOG = "from log "
 
 
 def discharge_procedure(discharge: Discharge, nominal_ah: float) -> str:
-    """Worded as the bench words its own, since labels are comparable where these agree."""
-    rate = _rate(discharge.current_a, nominal_ah)
-    text = f"{rate:g} C to {discharge.cutoff_v:g} V"
-    if not discharge.steady:
-        text = f"varying load near {text}"
-    elif discharge.tail_end_a is not None:
-        text = f"CC-CV {text} until {discharge.tail_end_a / nominal_ah:.1g} C"
-    else:
-        text = f"{'20-hour' if rate == _TWENTY_HOUR_RATE else 'CC'} {text}"
-    celsius = discharge.temperature_c
-    if celsius is not None and abs(celsius - _ROOM_C) > _ROOM_SPREAD_K:
-        text += f" at {5 * round(celsius / 5)} °C"
+    tail_end_a = discharge.tail_end_a
+    text = discharge_words(
+        _rate(discharge.current_a, nominal_ah),
+        discharge.cutoff_v,
+        discharge.temperature_c,
+        end_rate=None if tail_end_a is None else tail_end_a / nominal_ah,
+        steady=discharge.steady,
+    )
     return text if discharge.full_charge_logged else f"{text}; full charge assumed"
 
 

@@ -11,6 +11,7 @@ from eisdiag.errors import EisdiagError, InputError
 from eisdiag.formats.result_tables import write_rows
 from eisdiag.language import _
 from eisdiag.records import CapacityTest, Records
+from eisdiag.records.procedure import ROOM_C, TWENTY_HOUR_RATE, discharge_words
 from eisdiag_device.bench.instruments import Rating
 from eisdiag_device.procedures import phases
 from eisdiag_device.procedures.limits import HIGHEST_CHARGE_V, Limits
@@ -20,15 +21,12 @@ from eisdiag_device.procedures.runner import Runner
 
 TABLE_NAME = "capacity-test.csv"
 REFERENCE_RATE = 0.5
-TWENTY_HOUR_RATE = 0.05
 TWENTY_HOUR: dict[str, Any] = {
     "tapered": False,
     "discharge_rate": TWENTY_HOUR_RATE,
     "charge_rate": 0.1,
     "rest_s": 3600.0,
 }
-ROOM_C = 20.0
-ROOM_SPREAD_K = 7.5
 MOST_UNSURE = 0.005  # of the capacity
 LONGEST_PAUSE_S = 3600.0  # a battery recovers in a pause, and then gives more
 CLEARLY_DRAWN = 0.3  # of the nominal capacity: no battery then rests above FULL_V
@@ -83,13 +81,10 @@ class CapacityPlan:
 
     def procedure(self, temperature_c: float = ROOM_C) -> str:
         """Labels are comparable where the text before the semicolon is the same."""
-        text = f"{self.discharge_rate:g} C to {phases.EMPTY_V:g} V"
-        if self.tapered:
-            text = f"CC-CV {text} until {phases.END_RATE:g} C"
-        else:
-            text = f"{'20-hour' if self.discharge_rate == TWENTY_HOUR_RATE else 'CC'} {text}"
-        if abs(temperature_c - ROOM_C) > ROOM_SPREAD_K:
-            text += f" at {5 * round(temperature_c / 5)} °C"
+        end_rate = phases.END_RATE if self.tapered else None
+        text = discharge_words(
+            self.discharge_rate, phases.EMPTY_V, temperature_c, end_rate=end_rate
+        )
         return f"{text}; charge {self.charge_rate:g} C to {self.charge_v:g} V"
 
 
