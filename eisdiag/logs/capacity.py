@@ -19,6 +19,7 @@ from eisdiag.logs.phases import (
     usual_current_a,
     without_strays,
 )
+from eisdiag.logs.recursion import steps_s
 
 _PEAK = 1.5  # times the usual current: a dip under more than this is not yet the end
 _CLEAR_LOAD = 0.2  # of the usual current: noise at rest stays below this
@@ -117,7 +118,7 @@ def _judged(rows: _Rows, chemistry: Chemistry, logged: bool, assume_full: bool) 
     first = runs(loaded[: clearly + 1])[-1][0]
     loaded[:first] = False
     last, cutoff_v, reached = _end(rows, loaded, usual_a, chemistry)
-    step_s = np.diff(log.time_s, prepend=log.time_s[0])
+    step_s = steps_s(log.time_s)
     resting = np.abs(log.current_a) <= REST_SHARE * usual_a
     offset_a = _offset_a(log.current_a, resting, first, last)
     step_ah = (rows.step_ah - offset_a * step_s / 3600 * (resting & ~rows.after_gap))[: last + 1]

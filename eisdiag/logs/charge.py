@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from eisdiag.arrays import BoolArray, FloatArray
+from eisdiag.arrays import BoolArray, FloatArray, IntArray
 from eisdiag.logs.log import Log
+from eisdiag.logs.recursion import steps_s
 
 _GAP_STEPS = 10  # a gap is so many times longer than the steps around it
 _SHORTEST_GAP_S = 30.0
@@ -15,7 +16,7 @@ def gaps(log: Log) -> BoolArray:
 
     A logger that slows down at rest leaves no gaps, since its long steps come in a run.
     """
-    step_s = np.diff(log.time_s, prepend=log.time_s[:1])
+    step_s = steps_s(log.time_s)
     found = np.zeros(len(log), bool)
     long = np.flatnonzero(step_s > _SHORTEST_GAP_S)
     if len(log) > 2:
@@ -25,18 +26,27 @@ def gaps(log: Log) -> BoolArray:
     return found
 
 
-def discharged_ah(log: Log) -> FloatArray:
-    """The charge taken out since the first row. Across a gap, the tester's counter is believed.
+def held_current_a(log: Log) -> FloatArray:
+    """The current over each step.
 
-    Without a counter, a gap carries the smaller of the currents at its two ends, and none if
-    they differ in sign: a load that is on when logging resumes did not flow all the while.
+    A gap carries the smaller of the currents at its two ends, and none if they differ in sign:
+    a load that is on when logging resumes did not flow all the while.
     """
-    step_s = np.diff(log.time_s, prepend=log.time_s[:1])
-    step_ah = log.current_a * step_s / 3600
+    return _held_a(log, np.flatnonzero(gaps(log)))
+
+
+def discharged_ah(log: Log) -> FloatArray:
+    """The charge taken out since the first row. Across a gap, the tester's counter is believed."""
     after = np.flatnonzero(gaps(log))
-    ends_a = log.current_a[after - 1], log.current_a[after]
-    step_ah[after] = np.median([*ends_a, np.zeros(len(after))], axis=0) * step_s[after] / 3600
+    step_ah = _held_a(log, after) * steps_s(log.time_s) / 3600
     if log.counted_ah is not None:
         counted_ah = log.counted_ah[after] - log.counted_ah[after - 1]
         step_ah[after] = np.where(np.isfinite(counted_ah), counted_ah, step_ah[after])
     return np.cumsum(step_ah)
+
+
+def _held_a(log: Log, after_gaps: IntArray) -> FloatArray:
+    held_a = log.current_a.astype(float)
+    ends_a = held_a[after_gaps - 1], held_a[after_gaps]
+    held_a[after_gaps] = np.median([*ends_a, np.zeros(len(after_gaps))], axis=0)
+    return held_a

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
 
-from eisdiag.arrays import BoolArray, FloatArray
+from eisdiag.arrays import BoolArray, FloatArray, run_edges
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag.logs.charge import discharged_ah
@@ -33,8 +33,7 @@ class Stretch:
 
 def runs(mask: BoolArray) -> list[tuple[int, int]]:
     """Start and stop of each unbroken run of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
+    return [(start, stop) for start, stop in run_edges(mask).tolist()]
 
 
 def usual_current_a(current_a: FloatArray, step_ah: FloatArray) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from eisdiag.arrays import FloatArray
 from eisdiag.errors import InputError
 from eisdiag.language import _
-from eisdiag.logs.charge import discharged_ah, gaps
+from eisdiag.logs.charge import discharged_ah, held_current_a
 from eisdiag.logs.log import Log
 from eisdiag.logs.model import CircuitModel
 from eisdiag.logs.recursion import pair_voltages_v
@@ -28,13 +28,6 @@ def simulate(model: CircuitModel, log: Log, start_d: float | None = None) -> Sim
     pair_v = pair_voltages_v(log.time_s, held_current_a(log), pair_ohm, tau_s)
     voltage_v = model.rest_voltage_v(d) - series_ohm * log.current_a - pair_v.sum(axis=1)
     return Simulation(voltage_v, d, pair_v)
-
-
-def held_current_a(log: Log) -> FloatArray:
-    """The current over each step. A load that is on after a gap did not flow all the while."""
-    held_a, after = log.current_a.copy(), np.flatnonzero(gaps(log))
-    held_a[after] = np.median([held_a[after - 1], held_a[after], np.zeros(len(after))], axis=0)
-    return held_a
 
 
 def counted_depth(start: float, discharged: FloatArray) -> FloatArray:

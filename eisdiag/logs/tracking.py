@@ -15,12 +15,12 @@ from eisdiag.logs.model import CircuitModel
 from eisdiag.logs.observer import Observation, Observer, observe
 from eisdiag.logs.power import CONTINUOUS, CircuitState, safe_current_a
 from eisdiag.logs.recursion import pair_voltages_v
+from eisdiag.logs.validity import TEMPERATURE_MARGIN_K, beyond
 
 PULSE_S = 10.0
 CONFIRMED_SPREAD = 0.05
 MISMATCH_SHARE = 0.05  # of the rest voltage
 DEPTH_MARGIN = 0.02
-TEMPERATURE_MARGIN_K = 5.0
 CHUNK_ROWS = 16_384  # small enough for the processor's cache
 
 
@@ -152,17 +152,13 @@ def _status(
         margin_a = 0.1 * max(map(abs, model.current_range_a))
         # Charging is counted, not modelled, so only a discharge can be too large.
         status[log.current_a > model.current_range_a[1] + margin_a] = Status.OUTSIDE_CURRENT
-    outside = _outside(seen.d, model.depth_range, DEPTH_MARGIN) | (seen.d >= 1)
+    outside = beyond(seen.d, *model.depth_range, DEPTH_MARGIN) | (seen.d >= 1)
     status[outside] = Status.OUTSIDE_CHARGE
     if model.temperature_range_c and log.temperature_c is not None:
-        outside = _outside(log.temperature_c, model.temperature_range_c, TEMPERATURE_MARGIN_K)
+        outside = beyond(log.temperature_c, *model.temperature_range_c, TEMPERATURE_MARGIN_K)
         status[outside] = Status.OUTSIDE_TEMPERATURE
     # A charge lifts lead-acid's voltage far above any circuit's, but nothing excuses a lower one.
     low_v = voltage_v - log.voltage_v
     error_v = np.where(seen.after_charge, low_v, np.abs(low_v))
     status[error_v > MISMATCH_SHARE * model.rest_voltage_v(0.5)] = Status.VOLTAGE_MISMATCH
     return status
-
-
-def _outside(values: FloatArray, bounds: tuple[float, float], margin: float) -> BoolArray:
-    return (values < bounds[0] - margin) | (values > bounds[1] + margin)

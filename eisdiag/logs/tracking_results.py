@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eisdiag.arrays import BoolArray, FloatArray
+from eisdiag.arrays import BoolArray, FloatArray, run_edges
 from eisdiag.logs.log import Log
 from eisdiag.logs.model import CircuitModel
 from eisdiag.logs.power import CONTINUOUS
@@ -75,5 +75,4 @@ def marked_spans_s(log: Log, tracked: Track) -> list[tuple[float, float]]:
     """The times with rows that are not `ok`, coarse enough to be drawn."""
     marked_s = log.time_s[tracked.status != Status.OK]
     rows, edges_s = np.histogram(marked_s, SPAN_SLICES, (log.time_s[0], log.time_s[-1]))
-    changes = np.flatnonzero(np.diff(rows > 0, prepend=False, append=False))
-    return [(start_s, end_s) for start_s, end_s in edges_s[changes].reshape(-1, 2).tolist()]
+    return [(start_s, end_s) for start_s, end_s in edges_s[run_edges(rows > 0)].tolist()]

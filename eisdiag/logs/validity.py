@@ -12,7 +12,7 @@ from eisdiag.logs.model import CircuitModel
 
 LOW_CHARGE_DEPTH = 0.8
 _DEPTH_MARGIN = 0.05
-_TEMPERATURE_MARGIN_K = 5.0
+TEMPERATURE_MARGIN_K = 5.0
 _CURRENT_MARGIN = 0.25  # of the largest current fitted
 _VOLTAGE_MARGIN = 0.25
 
@@ -67,17 +67,17 @@ def _has_temperature(log: Log) -> bool:
 def _causes(model: CircuitModel, log: Log, d: FloatArray) -> Iterator[tuple[BoolArray, str]]:
     low, high = model.depth_range
     message = _("the charge is outside the fitted {0:.0f} to {1:.0f} %.")
-    yield _beyond(d, low, high, _DEPTH_MARGIN), message.format(100 * (1 - high), 100 * (1 - low))
+    yield beyond(d, low, high, _DEPTH_MARGIN), message.format(100 * (1 - high), 100 * (1 - low))
     if model.temperature_range_c and log.temperature_c is not None:
         message = _("the temperature is outside the fitted {0:.0f} to {1:.0f} °C.")
-        rows = _beyond(log.temperature_c, *model.temperature_range_c, _TEMPERATURE_MARGIN_K)
+        rows = beyond(log.temperature_c, *model.temperature_range_c, TEMPERATURE_MARGIN_K)
         yield rows, message.format(*model.temperature_range_c)
     if model.current_range_a:
         message = _("the current is outside the fitted {0:.3g} to {1:.3g} A (discharge positive).")
         margin_a = _CURRENT_MARGIN * max(map(abs, model.current_range_a))
-        rows = _beyond(log.current_a, *model.current_range_a, margin_a)
+        rows = beyond(log.current_a, *model.current_range_a, margin_a)
         yield rows, message.format(*model.current_range_a)
 
 
-def _beyond(values: FloatArray, low: float, high: float, margin: float) -> BoolArray:
+def beyond(values: FloatArray, low: float, high: float, margin: float) -> BoolArray:
     return np.asarray((values < low - margin) | (values > high + margin))

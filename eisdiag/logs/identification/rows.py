@@ -6,11 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from eisdiag.arrays import BoolArray, FloatArray
-from eisdiag.logs.charge import discharged_ah, gaps
+from eisdiag.arrays import BoolArray, FloatArray, run_edges
+from eisdiag.logs.charge import discharged_ah, gaps, held_current_a
 from eisdiag.logs.log import Log
 from eisdiag.logs.recursion import steps_s
-from eisdiag.logs.simulation import held_current_a
 
 MOST_ROWS = 60_000
 _STEP_SHARE = 0.02  # of the largest current: a smaller change is no step
@@ -64,10 +63,9 @@ def runs_of(logs: Sequence[Log]) -> tuple[list[Log], bool]:
 def _between_charges(log: Log, span_ah: float) -> Iterator[Log]:
     charge_ah = discharged_ah(log)
     idle_a = _STEP_SHARE * max(float(log.current_a.max()), 0.0)
-    # A charge lasts, through its pauses and the rest after it, until the next discharge.
-    edges = np.flatnonzero(np.diff(log.current_a <= idle_a, prepend=False, append=False))
     start = 0
-    for begin, end in edges.reshape(-1, 2):
+    # A charge lasts, through its pauses and the rest after it, until the next discharge.
+    for begin, end in run_edges(log.current_a <= idle_a):
         if charge_ah[begin] - charge_ah[end - 1] <= _LONG_CHARGE_SHARE * span_ah:
             continue
         current_a = log.current_a[begin:end]

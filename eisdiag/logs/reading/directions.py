@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from eisdiag.arrays import BoolArray, FloatArray
+from eisdiag.arrays import BoolArray, FloatArray, run_edges
 from eisdiag.formats.cells import shown
 from eisdiag.formats.grid import as_texts
 from eisdiag.language import _
@@ -51,7 +51,7 @@ def looks_unsigned(log: Log) -> bool:
     if not _has_one_sign(current_a):
         return False
     is_loaded = _is_loaded(current_a, _CLEAR_SHARE)
-    starts, ends = np.flatnonzero(np.diff(is_loaded, prepend=False, append=False)).reshape(-1, 2).T
+    starts, ends = run_edges(is_loaded).T
     rested = starts - np.r_[0, ends[:-1]]
     starts = starts[(ends - starts >= _LEAST_ROWS) & (rested >= _LEAST_ROWS)]
     rest_v = voltage_v[starts - 1]

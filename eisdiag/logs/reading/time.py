@@ -11,6 +11,7 @@ from eisdiag.arrays import FloatArray, IntArray
 from eisdiag.formats.clocks import DAY_S, EPOCH, Clock, read_clock
 from eisdiag.language import _
 from eisdiag.logs.reading.columns import LogTable
+from eisdiag.logs.recursion import steps_s
 
 _HOUR_S = 3600.0
 _CLOCK_OR_DATE = re.compile(r"\d:\d|\d[-/.]\d+[-/.]\d|[^\W\d]{3}")
@@ -221,7 +222,7 @@ def _spread(time_s: FloatArray, values: Sequence[FloatArray]) -> FloatArray | No
 
 def _joined(table: LogTable, column: int, time_s: FloatArray, rows: IntArray) -> FloatArray:
     """A clock that starts again at zero goes on from where it was."""
-    step_s = np.diff(time_s, prepend=time_s[0])
+    step_s = steps_s(time_s)
     falls = np.flatnonzero(step_s < 0)
     next_step_s = np.append(step_s, np.inf)[falls + 1]
     restarts = np.abs(time_s[falls]) <= np.maximum(2 * next_step_s, np.median(np.abs(step_s)))
