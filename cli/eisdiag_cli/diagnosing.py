@@ -10,8 +10,8 @@ from typer import Option
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag_cli import options
-from eisdiag_cli.batch import check_output
 from eisdiag_cli.output import tell
+from eisdiag_cli.overwriting import check_output
 from eisdiag_cli.reading import AS_FOUND, Reading, with_reading_flags
 from eisdiag_cli.streaming import Analysis, run_batch
 

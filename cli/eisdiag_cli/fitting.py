@@ -10,8 +10,8 @@ from typer import Exit, Option
 
 from eisdiag.language import _
 from eisdiag_cli import options
-from eisdiag_cli.batch import check_output
 from eisdiag_cli.output import complain, figure, print_table, printable, tell
+from eisdiag_cli.overwriting import check_output
 from eisdiag_cli.reading import AS_FOUND, Reading, with_reading_flags
 from eisdiag_cli.streaming import Analysis, print_json_lines, print_rows, run_batch
 

@@ -11,8 +11,8 @@ from typer import Argument, Option
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag_cli import options
-from eisdiag_cli.batch import check_output, check_result_table
 from eisdiag_cli.output import print_json, progress_bar, tell
+from eisdiag_cli.overwriting import check_output, check_result_table
 from eisdiag_cli.reading import AS_FOUND, Reading, with_reading_flags
 from eisdiag_cli.records.shared import records_file
 from eisdiag_cli.records.training import FromRecords, OnlyType, Paths, training_spectra

@@ -10,8 +10,8 @@ from typer import BadParameter, Exit, Option
 
 from eisdiag.language import _
 from eisdiag_cli import meters, options
-from eisdiag_cli.batch import check_output, check_result_table
 from eisdiag_cli.output import complain, progress_bar, tell
+from eisdiag_cli.overwriting import check_output, check_result_table
 from eisdiag_cli.reading import AS_FOUND, Reading, with_reading_flags
 from eisdiag_cli.records import shared
 

@@ -15,6 +15,8 @@ from eisdiag_cli.output import tell
 if TYPE_CHECKING:
     from eisdiag.batches import Reader
 
+Command = Callable[..., None]
+
 
 def _text(metavar: str, sentence: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=sentence)
@@ -76,21 +78,29 @@ _SHORT = {
 }
 
 
-def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Puts the flags in the place of the command's parameter `reading: Reading = AS_FOUND`."""
-    flags = inspect.signature(Reading).parameters
-    own = inspect.signature(command).parameters
-    parameters = [*(it for it in own.values() if it.name != "reading"), *flags.values()]
+def with_flags(group: type) -> Callable[[Command], Command]:
+    """Puts the fields of a dataclass in the place of the command's parameter `reading`."""
+    flags = inspect.signature(group).parameters
 
-    @wraps(command)
-    def call(**given: Any) -> None:
-        reading = Reading(**{name: given.pop(name) for name in flags})
-        command(**given, reading=reading)
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def call(**given: Any) -> None:
+            reading = group(**{name: given.pop(name) for name in flags})
+            command(**given, reading=reading)
 
-    named = [it.replace(kind=inspect.Parameter.KEYWORD_ONLY) for it in parameters]
-    call.__signature__ = inspect.Signature(named)  # type: ignore[attr-defined]
-    call.__annotations__ = {it.name: it.annotation for it in named}
-    return call
+        named = [
+            it.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+            for own in inspect.signature(command).parameters.values()
+            for it in (flags.values() if own.name == "reading" else [own])
+        ]
+        call.__signature__ = inspect.Signature(named)  # type: ignore[attr-defined]
+        call.__annotations__ = {it.name: it.annotation for it in named}
+        return call
+
+    return decorate
+
+
+with_reading_flags = with_flags(Reading)
 
 
 def _choice(name: str, given: str | None) -> Any:

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 import typer
 
 from eisdiag.language import _
-from eisdiag_cli.batch import check_result_table
 from eisdiag_cli.output import complain, print_table, printable, tell
+from eisdiag_cli.overwriting import check_result_table
 from eisdiag_cli.reading import Reading
 
 if TYPE_CHECKING:

@@ -11,8 +11,9 @@ from typer import Option
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag_cli import options
-from eisdiag_cli.batch import check_nothing_lost, check_output, spectra_from
+from eisdiag_cli.batch import spectra_from
 from eisdiag_cli.output import figure, print_json, print_table, tell
+from eisdiag_cli.overwriting import check_nothing_lost, check_output
 from eisdiag_cli.reading import AS_FOUND, Reading, with_reading_flags
 from eisdiag_cli.records.shared import json_on_fault, opened
 

@@ -32,6 +32,7 @@ class _Storing:
     when: "datetime | None"
 
 
+@shared.with_log_flags
 def capacity(
     paths: shared.LogPaths,
     assume_full: Annotated[
@@ -59,9 +60,7 @@ def capacity(
     date: Annotated[
         str | None, Option(metavar="DAY", help="Of the log's last result; else from the log.")
     ] = None,
-    discharge: shared.Discharge = None,
-    unit: shared.Units = None,
-    column: shared.Columns = None,
+    reading: shared.LogReading = shared.AS_LOGGED,
     plot: shared.Plot = None,
     as_json: options.Json = False,
 ) -> None:
@@ -71,7 +70,6 @@ def capacity(
     if store != bool(battery) or (date and not store):
         raise typer.BadParameter(_("--store and --battery ID go together; --date needs both."))
     _check_capacities(nominal, reference_capacity, reference)
-    read = partial(shared.read, discharge=discharge, units=unit, columns=column)
     with json_on_fault(as_json):
         shared.check_outputs([*paths, reference], plot=plot)
         if battery or battery_type:
@@ -80,11 +78,11 @@ def capacity(
         storing = _Storing(battery, nominal, when) if battery and nominal else None
         method = Method(assume_full, cutoff, charge_voltage, nominal)
         if reference:
-            method = method.against(reference, read(reference), reference_capacity)
+            method = method.against(reference, reading.read(reference), reference_capacity)
     results, drawn, failed = [], [], False
     for path in paths:
         try:
-            log = read(path)
+            log = reading.read(path)
             found = _named(path, partial(method.apply, path, log))
             results += [each.result for each in found]
             drawn += [(path, log, found)] if plot else []

@@ -38,6 +38,7 @@ class Floor:
     source: str  # "flag", "vehicle", or a standard's name
 
 
+@log_shared.with_log_flags
 def crank(
     path: log_shared.LogPath,
     vehicle: options.Vehicle = None,
@@ -61,9 +62,7 @@ def crank(
     ] = None,
     temperature: options.Temperature = None,
     parallel: options.Parallel = None,
-    discharge: log_shared.Discharge = None,
-    unit: log_shared.Units = None,
-    column: log_shared.Columns = None,
+    reading: log_shared.LogReading = log_shared.AS_LOGGED,
     plot: log_shared.Plot = None,
     as_json: options.Json = False,
 ) -> None:
@@ -82,7 +81,7 @@ def crank(
         Stated(temperature_c=temperature)  # refuses what cannot be
         began_at = None if tested_at is None else shared.parse_moment(tested_at, "--tested-at")
         situation = _situation(battery, vehicle)
-        log = log_shared.read(path, discharge, unit, column)
+        log = reading.read(path)
         loads = _found(path, log, min_current)
         floors = [_floor(load, floor, standard, situation) for load in loads]
         results = [_result(log, *each) for each in zip(loads, floors, strict=True)]

@@ -35,6 +35,7 @@ Spectra = Annotated[
 Battery = Annotated[str | None, Option(metavar="ID", help="Use only this battery's spectra.")]
 
 
+@shared.with_log_flags
 def fit(
     output: Output,
     paths: Logs = None,
@@ -44,9 +45,7 @@ def fit(
     spectrum: Spectra = None,
     battery: Battery = None,
     battery_type: options.BatteryType = None,
-    discharge: shared.Discharge = None,
-    unit: shared.Units = None,
-    column: shared.Columns = None,
+    reading: shared.LogReading = shared.AS_LOGGED,
     plot: shared.Plot = None,
     as_json: options.Json = False,
 ) -> None:
@@ -65,7 +64,7 @@ def fit(
 
     if battery_type and capacity is None:
         capacity = load_battery_type(battery_type).capacity_ah
-    logs = [shared.read(path, discharge, unit, column) for path in paths]
+    logs = [reading.read(path) for path in paths]
     if spectrum:
         model = _from_spectra(spectrum, battery, logs, battery_type, pairs, capacity, 1 - soc / 100)
     else:

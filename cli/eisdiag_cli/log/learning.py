@@ -9,7 +9,14 @@ from typer import Option
 
 from eisdiag.errors import InputError
 from eisdiag.language import _
-from eisdiag_cli.log.shared import Columns, Discharge, LogPaths, Plot, Units, check_outputs, read
+from eisdiag_cli.log.shared import (
+    AS_LOGGED,
+    LogPaths,
+    LogReading,
+    Plot,
+    check_outputs,
+    with_log_flags,
+)
 from eisdiag_cli.options import Json
 from eisdiag_cli.output import figure, print_json, print_table, printable, progress_bar, tell
 
@@ -28,6 +35,7 @@ class Method(StrEnum):
     BLEND = "blend"
 
 
+@with_log_flags
 def learn(
     paths: LogPaths,
     model: Annotated[Path, Option(metavar="FILE", help="A circuit from `eisdiag log fit`.")],
@@ -41,9 +49,7 @@ def learn(
             min=0, max=100, metavar="P", help="Charge in % where each log starts; else by voltage."
         ),
     ] = None,
-    discharge: Discharge = None,
-    unit: Units = None,
-    column: Columns = None,
+    reading: LogReading = AS_LOGGED,
     plot: Plot = None,
     json: Json = False,
 ) -> None:
@@ -54,7 +60,7 @@ def learn(
 
     check_outputs([*paths, model], output, plot)
     circuit = load_model(model)
-    logs = [read(path, discharge, unit, column) for path in paths]
+    logs = [reading.read(path) for path in paths]
     for log in logs:
         if is_other_battery(circuit, log):
             message = _("{path}: {volts:.3g} V cannot be the battery of {model}. Check both files.")

@@ -1,12 +1,13 @@
 """What the `log` commands share. A command takes the reading flags like this:
 
-def command(path: LogPath, discharge: Discharge = None, unit: Units = None,
-            column: Columns = None, plot: Plot = None) -> None:
+@with_log_flags
+def command(path: LogPath, reading: LogReading = AS_LOGGED, plot: Plot = None) -> None:
     check_outputs([path], plot=plot)
-    log = read(path, discharge, unit, column)
+    log = reading.read(path)
 """
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,7 +17,7 @@ from typer import Argument, Option
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag_cli.output import tell
-from eisdiag_cli.reading import named_columns
+from eisdiag_cli.reading import named_columns, with_flags
 
 if TYPE_CHECKING:
     from eisdiag.logs.log import Log
@@ -55,6 +56,22 @@ Columns = Annotated[
 Plot = Annotated[
     Path | None, Option("--plot", metavar="FILE", help="Also draw it, as PDF, PNG or SVG.")
 ]
+
+
+@dataclass(frozen=True)
+class LogReading:
+    """Each field is a flag. A command gets them all through `with_log_flags`."""
+
+    discharge: Discharge = None
+    unit: Units = None
+    column: Columns = None
+
+    def read(self, path: Path, *, needs_voltage: bool = True) -> "Log":
+        return read(path, self.discharge, self.unit, self.column, needs_voltage=needs_voltage)
+
+
+AS_LOGGED = LogReading()
+with_log_flags = with_flags(LogReading)
 
 
 def read(

@@ -34,15 +34,14 @@ Temperature = Annotated[
 ]
 
 
+@shared.with_log_flags
 def simulate(
     path: shared.LogPath,
     model: Model,
     output: Output = None,
     soc: Soc = None,
     temperature: Temperature = None,
-    discharge: shared.Discharge = None,
-    unit: shared.Units = None,
-    column: shared.Columns = None,
+    reading: shared.LogReading = shared.AS_LOGGED,
     plot: shared.Plot = None,
     as_json: options.Json = False,
 ) -> None:
@@ -59,7 +58,7 @@ def simulate(
     shared.check_outputs([path, model], output, plot)
     loaded = load_either(model)
     circuit = loaded.circuit if isinstance(loaded, HybridModel) else loaded
-    log = shared.read(path, discharge, unit, column, needs_voltage=False)
+    log = reading.read(path, needs_voltage=False)
     log = replace(log, simulated=log.simulated or loaded.simulated)
     if temperature is not None:
         log = replace(log, temperature_c=np.full(len(log), temperature))

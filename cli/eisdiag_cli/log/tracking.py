@@ -10,7 +10,14 @@ from typer import BadParameter, Option
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag_cli import options
-from eisdiag_cli.log.shared import Columns, Discharge, LogPath, Plot, Units, check_outputs, read
+from eisdiag_cli.log.shared import (
+    AS_LOGGED,
+    LogPath,
+    LogReading,
+    Plot,
+    check_outputs,
+    with_log_flags,
+)
 from eisdiag_cli.output import print_json, print_table, printable, tell
 
 if TYPE_CHECKING:
@@ -27,6 +34,7 @@ class Chemistry(StrEnum):
     OTHER = "other"
 
 
+@with_log_flags
 def track(
     path: LogPath,
     model: Annotated[Path, Option("--model", metavar="MODEL", help="From `eisdiag log fit`.")],
@@ -50,9 +58,7 @@ def track(
         Chemistry | None,
         Option(case_sensitive=False, help="Else told from the model's rest voltage."),
     ] = None,
-    discharge: Discharge = None,
-    unit: Units = None,
-    column: Columns = None,
+    reading: LogReading = AS_LOGGED,
     plot: Plot = None,
     as_json: options.Json = False,
 ) -> None:
@@ -69,7 +75,7 @@ def track(
     is_lead = chemistry is Chemistry.LEAD_ACID if chemistry else tracking.looks_lead_acid(circuit)
     floor_v, floor_from, cranking_s = _floor(circuit, floor, vehicle)
     floor_v = floor_v or tracking.usual_floor_v(circuit, is_lead)
-    log = read(path, discharge, unit, column)
+    log = reading.read(path)
     _check_same_battery(circuit, log, model)
     tracked = tracking.track(
         circuit,

@@ -6,8 +6,8 @@ from typer import Option
 
 from eisdiag.language import _
 from eisdiag_cli import options
-from eisdiag_cli.batch import check_result_table
 from eisdiag_cli.output import figure, print_json, print_table, printable, tell
+from eisdiag_cli.overwriting import check_result_table
 from eisdiag_cli.records import shared
 
 if TYPE_CHECKING:

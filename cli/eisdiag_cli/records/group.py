@@ -11,8 +11,8 @@ from typer import Argument, Option
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag_cli import options
-from eisdiag_cli.batch import check_result_table
 from eisdiag_cli.output import complain, print_json, tell
+from eisdiag_cli.overwriting import check_new_file, check_result_table
 from eisdiag_cli.reading import AS_FOUND, Reading, with_reading_flags
 from eisdiag_cli.records import correcting, fleet, inventory, load_tests, shared
 
@@ -146,7 +146,7 @@ def export(
     if number and (words or battery):
         raise typer.BadParameter(_("Give either numbers or a search."), param_hint="--number")
     with shared.opened(as_json) as records:
-        shared.check_new_file(output, replace)
+        check_new_file(output, replace)
         numbers = [*dict.fromkeys(number or shared.found_numbers(records, words, battery)[::-1])]
         records.export(numbers, output)
     _written(output, len(numbers), as_json)
@@ -168,7 +168,7 @@ def backup(
         elif place.endswith(("/", os.sep)):  # a Path forgets that a folder was meant
             message = _("{path}: there is no such folder. Create it, or plug in its drive.")
             raise InputError(message.format(path=place))
-        shared.check_new_file(target, replace)
+        check_new_file(target, replace)
         records.backup(target)
         count = records.count(with_voided=True)
     _written(target, count, as_json)

@@ -10,7 +10,6 @@ from typer import Argument, Option
 
 from eisdiag.errors import EisdiagError, InputError
 from eisdiag.language import _
-from eisdiag_cli.batch import check_output
 from eisdiag_cli.diagnosing import history_from, model_at, model_from, soh_limit_from
 from eisdiag_cli.output import complain, print_json, progress_bar, tell
 
@@ -58,13 +57,6 @@ def records_file() -> Path:
     from eisdiag.records.store import FILE_NAME
 
     return home_folder() / FILE_NAME
-
-
-def check_new_file(path: Path, replace: bool) -> None:
-    check_output(path)
-    if path.exists() and not replace:
-        message = _("{path}: exists already. Choose another name, or add --replace.")
-        raise InputError(message.format(path=path))
 
 
 def type_name(given: str | None) -> str | None:
