@@ -16,6 +16,7 @@ from eisdiag.readiness.verdict import Diagnosis, judge
 from eisdiag.spectrum import Spectrum
 
 TEMPERATURE_RANGE_C = (-70, 100)
+MOST_VOLTAGE_V = 1000  # as in a spectrum table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +39,8 @@ class Stated:
             raise InputError(message.format(coldest_c, hottest_c))
         if self.voltage_v is not None and not math.isfinite(self.voltage_v):
             raise InputError(_("The voltage must be a number."))
+        if self.voltage_v is not None and abs(self.voltage_v) > MOST_VOLTAGE_V:
+            raise InputError(_("Give the voltage in volts, such as 12.6."))
 
     def applied_to(self, spectrum: Spectrum) -> Spectrum:
         given = {name: value for name, value in asdict(self).items() if value is not None}

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from eisdiag.errors import EisdiagError
 from eisdiag_cli import (
     calibrating,
     diagnosing,
@@ -20,9 +19,9 @@ from eisdiag_cli import (
     spectra,
     window,
 )
+from eisdiag_cli.failing import ending_clearly
 from eisdiag_cli.lab import group as lab
 from eisdiag_cli.log import group as log
-from eisdiag_cli.output import complain
 from eisdiag_cli.pack import group as pack
 from eisdiag_cli.records import group as records
 
@@ -75,8 +74,5 @@ def run(arguments: list[str] | None = None) -> None:
         # Redirected on Windows, these default to a code page that has no Ω.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
-    try:
+    with ending_clearly("--json" in (sys.argv if arguments is None else arguments)):
         app(arguments, prog_name="eisdiag")
-    except EisdiagError as error:
-        complain(str(error))
-        sys.exit(1)

@@ -59,6 +59,20 @@ def check_result_table(
     raise InputError(message.format(path=output))
 
 
+def check_nothing_real(output: Path) -> None:
+    """Simulated spectra never replace measured ones."""
+    from eisdiag.formats import read
+
+    check_output(output)
+    try:
+        spectra = read(output)
+    except InputError:
+        return
+    if not all(spectrum.simulated for spectrum in spectra):
+        message = _("{path}: this file holds measured spectra. Choose another name.")
+        raise InputError(message.format(path=output))
+
+
 def check_new_file(path: Path, replace: bool) -> None:
     check_output(path)
     if path.exists() and not replace:

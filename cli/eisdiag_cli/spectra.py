@@ -11,7 +11,7 @@ from eisdiag.language import _
 from eisdiag_cli import options
 from eisdiag_cli.batch import spectra_from
 from eisdiag_cli.output import figure, tell
-from eisdiag_cli.overwriting import check_nothing_lost, check_output
+from eisdiag_cli.overwriting import check_nothing_lost, check_nothing_real, check_output
 from eisdiag_cli.reading import AS_FOUND, Reading, with_reading_flags
 from eisdiag_cli.streaming import Analysis, print_rows, run_batch
 
@@ -103,7 +103,7 @@ def simulate(
     from eisdiag.formats import write_table
     from eisdiag.simulation import simulate_fleet
 
-    check_output(output)
+    check_nothing_real(output)
     fleet = simulate_fleet(batteries, spectra_per_battery=spectra, seed=seed)
     write_table(fleet, output)
     tell(_("Simulated spectra written to {path}: {count}.").format(path=output, count=len(fleet)))

@@ -16,6 +16,7 @@ from eisdiag.language import _
 from eisdiag.spectrum import Spectrum
 
 _CAPACITIES = ("capacity_ah", "nominal_capacity_ah")
+_DRIFT = "voltage_drift_v_per_min"
 _MARKS = ("simulated", "resistance_only")  # can be set, never taken off
 
 
@@ -62,6 +63,8 @@ class Reader:
             raise InputError(message.format(path=path, field=name, origin=origin, **values))
         if "voltage_v" in own:  # no typed value may hide an empty or shorted battery
             new["voltage_v"] = min(own["voltage_v"], new["voltage_v"])
+        if _DRIFT in own:  # nor a load or a charger that was on
+            new[_DRIFT] = max(own[_DRIFT], new[_DRIFT], key=abs)
         return replace(spectrum, **_with_health(spectrum, new, path))
 
 

@@ -40,6 +40,9 @@ Model = TypeVar("Model")
 
 
 def write_model(model: object, path: str | Path) -> None:
+    if _holds_other_data(Path(path)):
+        message = _("{path}: exists and is no model, so it is not replaced. Choose another name.")
+        raise InputError(message.format(path=path))
     arrays: dict[str, np.ndarray] = {}
     document = {"format": FORMAT, "version": VERSION, "model": _flatten(model, arrays)}
     with replacing(path) as scratch, zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -47,6 +50,16 @@ def write_model(model: object, path: str | Path) -> None:
         for name, array in arrays.items():
             with archive.open(name, "w") as member:
                 np.save(member, array, allow_pickle=False)
+
+
+def _holds_other_data(path: Path) -> bool:
+    """A model, even a cut one, names its document in the zip's first header."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(64)
+    except OSError:
+        return False
+    return bool(start) and not (start.startswith(b"PK") and DOCUMENT.encode() in start)
 
 
 def read_model(

@@ -17,6 +17,7 @@ from typer import Argument, Option
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag_cli.output import tell
+from eisdiag_cli.overwriting import check_output
 from eisdiag_cli.reading import named_columns, with_flags
 
 if TYPE_CHECKING:
@@ -116,6 +117,8 @@ def check_outputs(
         from eisdiag.reports.figures import check_figure_name
 
         check_figure_name(plot)
+    check_output(output)
+    check_output(plot, [output])
     written = [path for path in (output, plot) if path and path.exists()]
     for source in inputs:
         if source and source.exists() and any(map(source.samefile, written)):
