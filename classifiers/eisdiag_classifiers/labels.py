@@ -8,6 +8,7 @@ from datetime import datetime
 import numpy as np
 
 from eisdiag.arrays import FloatArray
+from eisdiag.constants import DAY_S
 from eisdiag.errors import InputError
 from eisdiag.formats.capacity_tests import LabelTest
 from eisdiag.formats.cells import appearance
@@ -17,7 +18,6 @@ from eisdiag.spectrum import Spectrum
 
 RULES = ("constant", "b_min", "b_wM")
 AXES = ("time", "count")
-_DAY_S = 86_400.0
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ def _by_time(spectra: list[Spectrum], tests: list[LabelTest]) -> tuple[FloatArra
 
 
 def _days(moments: Sequence[datetime | None]) -> FloatArray:
-    return np.array([to_seconds(moment) / _DAY_S for moment in moments if moment], dtype=float)
+    return np.array([to_seconds(moment) / DAY_S for moment in moments if moment], dtype=float)
 
 
 def _by_count(spectra: list[Spectrum], tests: list[LabelTest]) -> tuple[FloatArray, FloatArray]:

@@ -77,8 +77,8 @@ def _fault_kind(text: str) -> "FaultKind":
 
 
 def _describe_batteries(name: str) -> None:
+    from eisdiag.readiness.vehicle import BLOCK_V
     from eisdiag_device.emulators import UNIT_RATINGS_V, default_batteries
-    from eisdiag_device.meters.admission import BLOCK_V
 
     line = _(
         "Channel {channel}: simulated {b.design.capacity_ah:g} Ah AGM, {b.rest_voltage_v:.2f} V, "

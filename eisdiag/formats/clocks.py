@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from eisdiag.arrays import FloatArray
+from eisdiag.constants import DAY_S as DAY_S
 from eisdiag.formats.cells import CellError, shown
 from eisdiag.formats.dates import day_comes_first, parse_time
 from eisdiag.formats.grid import Grid, Letters, as_letters, as_texts, is_missing
 from eisdiag.language import _
 
-DAY_S = 86_400.0
 EPOCH = datetime(1970, 1, 1)
 
 _DURATION = re.compile(

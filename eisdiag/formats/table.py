@@ -20,7 +20,7 @@ from eisdiag.formats.headings import Heading
 from eisdiag.language import _
 
 _SEPARATORS = ",;\t| "
-_LINE_END = re.compile(r"\r\n?|\n")
+LINE_END = re.compile(r"\r\n?|\n")
 _BLOCK_CHARACTERS = 1 << 16
 _SAMPLE_ROWS = 200
 
@@ -206,7 +206,7 @@ def _lines(text: str) -> Iterator[str]:
     """In blocks, so that a large file is never held a second time."""
     start = 0
     while start < len(text):
-        line_end = _LINE_END.search(text, start + _BLOCK_CHARACTERS)
+        line_end = LINE_END.search(text, start + _BLOCK_CHARACTERS)
         end = line_end.end() if line_end else len(text)
         yield from io.StringIO(text[start:end], newline="")
         start = end

@@ -4,6 +4,8 @@ import math
 import re
 import unicodedata
 
+from eisdiag.constants import KELVIN_AT_0_C
+
 _PREFIXES = {
     "": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "μ": 1e-6, "micro": 1e-6, "mikro": 1e-6,
     "k": 1e3, "kilo": 1e3, "mega": 1e6, "meg": 1e6,
@@ -62,7 +64,7 @@ def size_in(base: str, unit: str, *, case_is_lost: bool = False) -> float | None
 def celsius(value: float, unit: str) -> float | None:
     """None if the unit is no temperature. A bare degree sign, or no unit, means Celsius."""
     base = "°C" if unit in ("", "°") else base_of(unit)
-    return {"°C": value, "K": value - 273.15, "°F": (value - 32) / 1.8}.get(base or "")
+    return {"°C": value, "K": value - KELVIN_AT_0_C, "°F": (value - 32) / 1.8}.get(base or "")
 
 
 def _compact(unit: str) -> str:

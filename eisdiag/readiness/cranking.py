@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eisdiag.analysis.rc_circuit import fit_rc_circuit
+from eisdiag.constants import KELVIN_AT_0_C
 from eisdiag.language import _
 from eisdiag.readiness.battery_type import (
     CRANKING_STANDARDS,
@@ -26,7 +27,6 @@ CHARGE_TRANSFER_TAU_S = (1e-3, 3.0)
 LONG_CRANK_EXPONENT = 0.09
 # Cold cranking meets at least this many times the warm 1 kHz resistance, whatever a label claims.
 LEAST_CRANKING_RATIO = 1.45
-ZERO_CELSIUS_K = 273.15
 
 
 @dataclass(frozen=True)
@@ -164,8 +164,8 @@ def _from_circuit(
     linear_ohm /= along(kind.resistance_by_temperature, temperature_c)
     transfer_ohm *= along(kind.arc_by_temperature, start.temperature_c)
     transfer_ohm /= along(kind.arc_by_temperature, temperature_c)
-    start_k = start.temperature_c + ZERO_CELSIUS_K
-    tafel_v = kind.tafel_v * start_k / (REFERENCE_TEMPERATURE_C + ZERO_CELSIUS_K)
+    start_k = start.temperature_c + KELVIN_AT_0_C
+    tafel_v = kind.tafel_v * start_k / (REFERENCE_TEMPERATURE_C + KELVIN_AT_0_C)
 
     def margin_v(current_a: float) -> float:
         transfer_v = tafel_v * np.arcsinh(transfer_ohm * current_a / tafel_v)

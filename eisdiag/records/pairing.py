@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from eisdiag.constants import DAY_S
 from eisdiag.errors import InputError
 from eisdiag.home import home_folder
 from eisdiag.language import _
@@ -118,7 +119,7 @@ def _unfit(test: LoadTest, kind: BatteryType) -> str | None:
 def _nearest_first(records: Records, test: LoadTest) -> list[Summary]:
     def days_apart(summary: Summary) -> float:
         moment = summary.measured_at or summary.stored_at
-        return abs(to_seconds(moment) - to_seconds(test.tested_at)) / 86_400
+        return abs(to_seconds(moment) - to_seconds(test.tested_at)) / DAY_S
 
     alike = [it for it in records.series(test.battery_id) if it.simulated == test.simulated]
     near = [it for it in alike if it.sound and days_apart(it) <= MOST_DAYS_APART]

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from eisdiag.arrays import FloatArray, Floats
+from eisdiag.constants import KELVIN_AT_0_C as KELVIN_AT_0_C
 from eisdiag.simulation import wear
 from eisdiag.simulation.relaxation import arc_weights, diffusion_weights
 from eisdiag.simulation.traits import REFERENCE_C, Ageing, Design, Scatter
-
-KELVIN_AT_0_C = 273.15
 
 
 @dataclass(frozen=True)

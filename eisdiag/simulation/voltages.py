@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eisdiag.arrays import FloatArray, Floats
-from eisdiag.simulation.circuit import KELVIN_AT_0_C
+from eisdiag.constants import KELVIN_AT_0_C
 from eisdiag.simulation.traits import REFERENCE_C, Design
 
 CELLS = 6

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from eisdiag.arrays import FloatArray
+from eisdiag.constants import DAY_S
 from eisdiag.errors import InputError
 from eisdiag.formats import limits
 from eisdiag.formats.instruments import biologic, biologic_columns, recording
@@ -168,6 +169,6 @@ def _started(modules: dict[bytes, _Module]) -> datetime | None:
     for offset in _START_OFFSETS:
         if offset + 8 <= len(log):
             days = struct.unpack_from("<d", log, offset)[0]
-            if time := recording.moment(_DAY_ZERO, days * 86_400):
+            if time := recording.moment(_DAY_ZERO, days * DAY_S):
                 return time
     return None

@@ -14,13 +14,12 @@ from eisdiag.formats.dates import parse_time
 from eisdiag.formats.instruments import biologic, recording
 from eisdiag.formats.instruments.listing import head
 from eisdiag.formats.source import Source
-from eisdiag.formats.table import Row, Table, normalise
+from eisdiag.formats.table import LINE_END, Row, Table, normalise
 from eisdiag.language import _
 from eisdiag.spectrum import Spectrum
 
 _TITLES = ("EC-Lab ASCII FILE", "BT-Lab ASCII FILE")
 _FREQUENCY = re.compile(r'(?:^|[\t;,"\r\n]) *(freq/hz) *(?:[\t;,"\r\n]|$)', re.IGNORECASE)
-_LINE_END = re.compile(r"\r\n?|\n")
 _STARTED = re.compile(r"Acquisition started on ?: ?([\d/.:\- APM]{8,40})")
 _FULL_EXPONENT = re.compile(r"E[+-]\d{3}$")
 _PREAMBLE_CHARACTERS = 4_000_000  # it has a line for every loop
@@ -68,9 +67,9 @@ def _table(source: Source, text: str, within: int) -> Table | None:
     found = _FREQUENCY.search(text, 0, within)
     if found is None:
         return None
-    *title, start = _LINE_END.split(text[: found.start(1)])
+    *title, start = LINE_END.split(text[: found.start(1)])
     position = found.start(1) - len(start)
-    line = _LINE_END.split(text[position : position + limits.MAX_LINE_CHARACTERS], maxsplit=1)[0]
+    line = LINE_END.split(text[position : position + limits.MAX_LINE_CHARACTERS], maxsplit=1)[0]
     separator = max("\t;,", key=line.count)
     headings: dict[str, None] = {}
     for number, cell in enumerate(line.split(separator)):

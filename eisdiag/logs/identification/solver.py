@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eisdiag.arrays import FloatArray
+from eisdiag.constants import KELVIN_AT_0_C
 from eisdiag.logs.identification.rows import Rows, rough_curve
 from eisdiag.logs.model import between
 from eisdiag.logs.recursion import linear_recursion
@@ -57,7 +58,7 @@ def map_terms(depth: FloatArray, cold: FloatArray | None) -> FloatArray:
 
 def coldness(temperature_c: FloatArray, usual_c: float) -> FloatArray:
     """Arrhenius's reciprocal temperature, scaled to about one per 25 K below the usual."""
-    return 3600 * (1 / (temperature_c + 273.15) - 1 / (usual_c + 273.15))
+    return 3600 * (1 / (temperature_c + KELVIN_AT_0_C) - 1 / (usual_c + KELVIN_AT_0_C))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from eisdiag.arrays import FloatArray, IntArray
-from eisdiag.formats.clocks import DAY_S, EPOCH, Clock, read_clock
+from eisdiag.constants import DAY_S
+from eisdiag.formats.clocks import EPOCH, Clock, read_clock
 from eisdiag.language import _
 from eisdiag.logs.reading.columns import LogTable
 from eisdiag.logs.recursion import steps_s

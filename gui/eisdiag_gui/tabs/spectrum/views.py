@@ -14,10 +14,8 @@ from eisdiag_gui import theme
 from eisdiag_gui import widgets as w
 from eisdiag_gui.app import App
 from eisdiag_gui.tabs.spectrum.data import Inspection, legend_for
-from eisdiag_gui.tabs.spectrum.fits import CircuitView, RelaxationView
+from eisdiag_gui.tabs.spectrum.fits import FITTED_POINTS, MILLI, CircuitView, RelaxationView
 
-MILLI = 1000
-FITTED_POINTS = 200
 MOST_ROWS = 2000
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _OVERLAY_COLOURS = ("#d9730d", "#7b3fa0", "#0f8b8d", "#8a6d1b", "#6b7280")
