@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from datetime import date, datetime
 from functools import cache
 from pathlib import Path
 from string import Formatter
@@ -36,6 +37,15 @@ def decimal(value: float, spec: str = "g") -> str:
 def with_decimal_mark(number: str) -> str:
     """For a number that is text already, such as an axis's tick."""
     return number.replace(".", ",") if current_language() in DECIMAL_COMMA else number
+
+
+def day_text(day: date) -> str:
+    """The records' search finds both spellings."""
+    return f"{day:%d.%m.%Y}" if current_language() == "de" else f"{day:%Y-%m-%d}"
+
+
+def minute_text(moment: datetime) -> str:
+    return f"{day_text(moment)} {moment:%H:%M}"
 
 
 class _CommaFormatter(Formatter):

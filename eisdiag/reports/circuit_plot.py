@@ -11,10 +11,10 @@ from eisdiag.arrays import FloatArray
 from eisdiag.language import _
 from eisdiag.logs.log import Log
 from eisdiag.logs.model import CircuitModel
-from eisdiag.reports.figures import BLUE, GREY, drawing
+from eisdiag.reports.figures import BLUE, GREEN, GREY, ORANGE, drawing
 
 MOST_LOGS = 8
-_COLOURS = ("#111827", BLUE, "#e07b00", "#2e7d32")
+_COLOURS = ("#111827", BLUE, ORANGE, GREEN)
 
 
 def plot_circuit(
@@ -60,6 +60,6 @@ def _draw_fit(axes: Axes, log: Log, predicted_v: FloatArray) -> None:
     hours = (log.time_s - log.time_s[0]) / 3600
     known = np.isfinite(log.voltage_v)
     axes.plot(hours[known], log.voltage_v[known], color=GREY, lw=1.6, label=_("measured"))
-    axes.plot(hours, predicted_v, color="#e07b00", lw=0.7, label=_("predicted"))
+    axes.plot(hours, predicted_v, color=ORANGE, lw=0.7, label=_("predicted"))
     axes.set(title=Path(log.source).name, xlabel=_("Time ({unit})").format(unit="h"), ylabel="V")
     axes.legend(loc="lower left")

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from matplotlib import rc_context
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from eisdiag.errors import InputError
@@ -14,6 +15,7 @@ from eisdiag.language import _
 
 SUFFIXES = (".pdf", ".png", ".svg")
 BLUE, GREY, RED = "#1f5fa8", "#6b7280", "#c62828"
+ORANGE, GREEN = "#e07b00", "#2e7d32"
 
 
 def check_figure_name(path: Path) -> None:
@@ -49,3 +51,7 @@ def styled_figure(width_in: float, height_in: float) -> Iterator[Figure]:
     with rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type, unused-ignore]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield Figure((width_in, height_in), layout="constrained")
+
+
+def faint_grid(axes: Axes) -> None:
+    axes.grid(linewidth=0.3, color="#e5e7eb")

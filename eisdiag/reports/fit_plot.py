@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from eisdiag.analysis.fits import Fitted, Sample
 from eisdiag.language import _
-from eisdiag.reports.figures import GREY, drawing
+from eisdiag.reports.figures import GREY, drawing, faint_grid
 
 _MOST_NAMED = 10
 _CURVE_POINTS = 200
@@ -99,7 +99,7 @@ def _label(panels: dict[Any, Axes], unit: str) -> None:
     }
     for name, axes in panels.items():
         axes.set(xlabel=labels[name][0], ylabel=labels[name][1])
-        axes.grid(linewidth=0.3, color="#e5e7eb")
+        faint_grid(axes)
         if name not in ("nyquist", "modulus", "phase"):
             axes.margins(y=0.2)
         if name != "nyquist":  # the default writes its powers as mathematics, which is off

@@ -17,15 +17,13 @@ from eisdiag.readiness import Verdict
 from eisdiag.records import BatteryStatus, Records, Standing, VehicleStatus, standing_word
 from eisdiag.reports import page
 from eisdiag.reports.figures import GREY, RED
-from eisdiag.reports.fleet_table import fleet_rows, whole_days
-from eisdiag.reports.page import INK, PALE, RULE, SOFT_INK, clipped, grid, text
+from eisdiag.reports.fleet_table import SOON_DAYS, fleet_rows, whole_days
+from eisdiag.reports.page import ALL_CELLS, INK, PALE, RULE, SOFT_INK, clipped, grid, text
 from eisdiag.settings import Settings
 
 WIDTH, HEIGHT = (side - 2 * page.MARGIN for side in A4)
 _COLUMNS = [share * WIDTH for share in (0.23, 0.035, 0.26, 0.14, 0.095, 0.12, 0.12)]
 _SIZE, _PAD = 8, 3
-_ALL = ((0, 0), (-1, -1))
-_SOON_DAYS = 14
 
 
 @dataclass(frozen=True)
@@ -92,9 +90,9 @@ def _summary(fleet: list[VehicleStatus], settings: Settings) -> list[Any]:
         ),
         (sum(it.overdue for it in batteries), batteries, _("batteries overdue for a test")),
         (
-            sum(it is not None and it <= _SOON_DAYS for it in days),
+            sum(it is not None and it <= SOON_DAYS for it in days),
             batteries,
-            _("batteries to recharge within {days} days").format(days=_SOON_DAYS),
+            _("batteries to recharge within {days} days").format(days=SOON_DAYS),
         ),
     ]
     cells = [
@@ -109,7 +107,7 @@ def _summary(fleet: list[VehicleStatus], settings: Settings) -> list[Any]:
         "Resistance is corrected to 25 °C and full charge; SoH ranges are 90 % intervals."
     )
     return [
-        grid([cells], [WIDTH / len(cells)] * len(cells), ("RIGHTPADDING", *_ALL, 4 * mm)),
+        grid([cells], [WIDTH / len(cells)] * len(cells), ("RIGHTPADDING", *ALL_CELLS, 4 * mm)),
         *([text(_("Vehicles: {tally}").format(tally=tally), _SIZE)] if tally else []),
         text(method.format(days=settings.test_interval_days), 7, colour=SOFT_INK),
     ]
@@ -137,8 +135,10 @@ def _paginate(fleet: Sequence[VehicleStatus], first_page_height: float) -> list[
 
 def _table(lines: list[_Line]) -> Any:
     lines = [_headings(), *lines]
-    style: list[Any] = [(f"{it}PADDING", *_ALL, _PAD) for it in ("LEFT", "RIGHT", "TOP", "BOTTOM")]
-    style += [("VALIGN", *_ALL, "MIDDLE"), ("LINEBELOW", *_ALL, 0.4, RULE)]
+    style: list[Any] = [
+        (f"{it}PADDING", *ALL_CELLS, _PAD) for it in ("LEFT", "RIGHT", "TOP", "BOTTOM")
+    ]
+    style += [("VALIGN", *ALL_CELLS, "MIDDLE"), ("LINEBELOW", *ALL_CELLS, 0.4, RULE)]
     for row, line in enumerate(lines):
         if line.shaded:
             style += [("BACKGROUND", (0, row), (-1, row), PALE)]
@@ -228,7 +228,7 @@ def _recharge(status: VehicleStatus | BatteryStatus, bold: bool = False) -> list
     if days is None:
         return [text("–", _SIZE)]
     words = {0: _("now"), 1: _("1 day")}.get(days) or _("{count} days").format(count=days)
-    return [text(words, _SIZE, bold=bold, colour=RED if days <= _SOON_DAYS else INK)]
+    return [text(words, _SIZE, bold=bold, colour=RED if days <= SOON_DAYS else INK)]
 
 
 def _small(words: str) -> Any:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 from eisdiag.records import BatteryStatus, VehicleStatus
 
+SOON_DAYS = 14  # a recharge that is due within these is pointed out
+
 
 def fleet_rows(fleet: Sequence[VehicleStatus]) -> list[dict[str, object]]:
     """A row for each battery, and one for a vehicle that has none."""

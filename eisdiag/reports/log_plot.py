@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 
 from eisdiag.arrays import FloatArray
 from eisdiag.language import _
-from eisdiag.reports.figures import BLUE, GREY, RED, drawing
+from eisdiag.reports.figures import BLUE, GREEN, GREY, ORANGE, RED, drawing, faint_grid
 
-_COLOURS = (BLUE, "#e07b00", "#2e7d32", "#7b3fa0", GREY, "#00838f")
+_COLOURS = (BLUE, ORANGE, GREEN, "#7b3fa0", GREY, "#00838f")
 _BINS = 2000
 _TIME_UNITS = (("d", 86400.0, 4), ("h", 3600.0, 3), ("min", 60.0, 10), ("s", 1.0, 0))
 
@@ -61,7 +61,7 @@ def _draw(axes: Axes, panel: Panel, size_s: float) -> None:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, borderaxespad=0)
     axes.set_ylabel(panel.label)
     axes.ticklabel_format(useOffset=False)
-    axes.grid(linewidth=0.3, color="#e5e7eb")
+    faint_grid(axes)
 
 
 def _thinned(time_s: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter
 from eisdiag.arrays import FloatArray
 from eisdiag.language import _
 from eisdiag.packs.monitoring import Imbalance, Watched
-from eisdiag.reports.figures import BLUE, GREY, RED, drawing
+from eisdiag.reports.figures import BLUE, GREY, RED, drawing, faint_grid
 from eisdiag.reports.log_plot import marked, time_unit
 
 _MOST_TICKS, _MOST_LABELS = 24, 6
@@ -57,7 +57,7 @@ def _draw_statistic(axes: Axes, time: FloatArray, watched: Watched) -> None:
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _place: f"{value:g}"))
     axes.set_ylim(top=max(axes.get_ylim()[1], 10 * watched.limit))
     axes.set_ylabel(_("Multiples of the limit"))
-    axes.grid(linewidth=0.3, color="#e5e7eb")
+    faint_grid(axes)
 
 
 def _draw_shares(axes: Axes, time: FloatArray, shares: FloatArray) -> None:

@@ -17,7 +17,7 @@ from reportlab.platypus import BaseDocTemplate, Frame, PageTemplate, Paragraph, 
 
 from eisdiag.errors import InputError
 from eisdiag.files import replacing
-from eisdiag.language import _, current_language
+from eisdiag.language import _, current_language, day_text
 from eisdiag.readiness.findings import Verdict
 from eisdiag.reports.figures import BLUE, GREY, RED
 from eisdiag.reports.fonts import BOLD, REGULAR, fallback_for, has_glyph, shipped_font
@@ -25,6 +25,7 @@ from eisdiag.reports.fonts import BOLD, REGULAR, fallback_for, has_glyph, shippe
 INK, RULE, PALE, WHITE, VIOLET = "#111827", "#d1d5db", "#f3f4f6", "#ffffff", "#6d28d9"
 SOFT_INK = "#4b5563"
 MARGIN = 16 * mm
+ALL_CELLS = ((0, 0), (-1, -1))
 CUT = " […]"
 # Symbol, ground and ink. The symbol tells verdicts apart on a grey print.
 LOOKS = {
@@ -121,7 +122,7 @@ def warning_band(message: str, width: float) -> Any:
 
 
 def day(moment: date) -> str:
-    return _local(moment).strftime("%d.%m.%Y" if current_language() == "de" else "%Y-%m-%d")
+    return day_text(_local(moment))
 
 
 def day_and_time(moment: datetime) -> str:

@@ -13,7 +13,7 @@ from reportlab.platypus import Image
 from eisdiag.language import _, current_language, decimal
 from eisdiag.readiness.wording import resistance_only_note
 from eisdiag.records import Forecast, Trend
-from eisdiag.reports.figures import BLUE, GREY, RED, styled_figure
+from eisdiag.reports.figures import BLUE, GREY, RED, faint_grid, styled_figure
 from eisdiag.spectrum import Spectrum
 
 _DPI = 240
@@ -45,7 +45,7 @@ def plots(whole: Spectrum, judged: Spectrum, trend: Trend, width: float, height:
         for axes in figure.axes:
             axes.yaxis.set_major_formatter(_tick)
             axes.tick_params(labelsize=_SMALL, length=2)
-            axes.grid(linewidth=0.3, color="#e5e7eb")
+            faint_grid(axes)
         figure.savefig(buffer, format="png", dpi=_DPI)
     buffer.seek(0)
     return Image(buffer, width, height, hAlign="LEFT")

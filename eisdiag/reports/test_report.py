@@ -15,14 +15,13 @@ from eisdiag.records import Measurement, Records, Standing, Summary, Trend, stan
 from eisdiag.records.trend import trend_of
 from eisdiag.reports import facts, page
 from eisdiag.reports.figures import GREY
-from eisdiag.reports.page import INK, PALE, RULE, clipped, grid, text
+from eisdiag.reports.page import ALL_CELLS, INK, PALE, RULE, clipped, grid, text
 from eisdiag.reports.plots import plots
 from eisdiag.settings import Settings
 
 WIDTH, HEIGHT = (side - 2 * page.MARGIN for side in A4)
 _LABEL_WIDTH = 35 * mm
 _LEAST_PLOT_HEIGHT, _MOST_PLOT_HEIGHT = 40 * mm, 68 * mm
-_ALL = ((0, 0), (-1, -1))
 
 
 @dataclass(frozen=True)
@@ -104,7 +103,7 @@ def _identity(test: Measurement) -> Any:
         clipped(value, width - 3 * mm, 3, 10 if len(value) <= 40 else 8, bold=index < 2)
         for index, ((_label, value), width) in enumerate(zip(rows, widths, strict=True))
     ]
-    return grid([labels, values], widths, ("RIGHTPADDING", *_ALL, 3 * mm))
+    return grid([labels, values], widths, ("RIGHTPADDING", *ALL_CELLS, 3 * mm))
 
 
 def _warnings(test: Measurement) -> list[str]:
@@ -130,9 +129,9 @@ def _banner(test: Measurement) -> Any:
     return grid(
         [[text(symbol, 32, bold=True, colour=ink, alignment=1), words]],
         [24 * mm, WIDTH - 24 * mm],
-        ("BACKGROUND", *_ALL, ground),
-        ("VALIGN", *_ALL, "MIDDLE"),
-        ("BOTTOMPADDING", *_ALL, 3),
+        ("BACKGROUND", *ALL_CELLS, ground),
+        ("VALIGN", *ALL_CELLS, "MIDDLE"),
+        ("BOTTOMPADDING", *ALL_CELLS, 3),
         rowHeights=[20 * mm],
     )
 
@@ -146,8 +145,8 @@ def _notes(test: Measurement, later: list[Summary]) -> list[Any]:
             note.format(number=newest.number, date=page.day(newest.measured_at or newest.stored_at))
         )
     rows = [[text(note, 8.5, bold=True)] for note in notes if note]
-    padding = [(f"{side}PADDING", *_ALL, 3) for side in ("LEFT", "RIGHT", "TOP", "BOTTOM")]
-    return [grid(rows, [WIDTH], ("BACKGROUND", *_ALL, PALE), *padding)] if rows else []
+    padding = [(f"{side}PADDING", *ALL_CELLS, 3) for side in ("LEFT", "RIGHT", "TOP", "BOTTOM")]
+    return [grid(rows, [WIDTH], ("BACKGROUND", *ALL_CELLS, PALE), *padding)] if rows else []
 
 
 def _findings(test: Measurement, density: _Density) -> list[Any]:
@@ -196,7 +195,7 @@ def _labelled(rows: facts.Rows, size: float, lines: int, colour: str = INK) -> A
 def _section(rows: list[list[Any]], widths: list[float]) -> Any:
     first = ((0, 0), (-1, 0))
     rule = ("LINEABOVE", *first, 0.5, RULE)
-    return grid(rows, widths, ("TOPPADDING", *_ALL, 1.5), ("TOPPADDING", *first, 5), rule)
+    return grid(rows, widths, ("TOPPADDING", *ALL_CELLS, 1.5), ("TOPPADDING", *first, 5), rule)
 
 
 def _particulars(test: Measurement, trend: Trend, density: _Density) -> list[Any]:

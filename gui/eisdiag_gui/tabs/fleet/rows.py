@@ -4,16 +4,15 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from eisdiag.language import _
+from eisdiag.language import _, day_text
 from eisdiag.readiness import Verdict
 from eisdiag.records import Battery, BatteryStatus, Records, Standing, VehicleStatus, standing_word
 from eisdiag.records.database import fold
-from eisdiag.reports.fleet_table import whole_days
+from eisdiag.reports.fleet_table import SOON_DAYS, whole_days
 from eisdiag_gui import theme
-from eisdiag_gui.tabs.history.common import UNKNOWN, day_text, soh_cell
+from eisdiag_gui.tabs.history.common import UNKNOWN, soh_cell
 from eisdiag_gui.widgets.listing import SIMULATED, Cell
 
-SOON_DAYS = 14
 Member = BatteryStatus | Battery  # a retired battery has no status
 _SYMBOLS = {
     Standing.OVERDUE: Verdict.NOT_ASSESSABLE,  # as in the report: its state is unknown

@@ -1,7 +1,6 @@
 """What History and Fleet share: work on the records in the background, and files."""
 
 from collections.abc import Callable
-from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QComboBox, QLabel, QLineEdit, QSizePolicy, QWidget
 
-from eisdiag.language import _, current_language
+from eisdiag.language import _
 from eisdiag.readiness.profiles import Profile
 from eisdiag.records import Records, Summary
 from eisdiag_gui import widgets as w
@@ -81,11 +80,6 @@ def save_file(app: App, name: str, write: Callable[[Records, Path], object]) -> 
 
     app.tell(_("Writing {path} …").format(path=path))
     with_records(app, lambda records: write(records, path), saved)
-
-
-def day_text(day: date) -> str:
-    """Both spellings are found by the search."""
-    return f"{day:%d.%m.%Y}" if current_language() == "de" else f"{day:%Y-%m-%d}"
 
 
 def soh_cell(summary: Summary | None) -> Cell:

@@ -5,13 +5,13 @@ from typing import Any
 
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
-from eisdiag.language import _
+from eisdiag.language import _, day_text, minute_text
 from eisdiag.readiness import Diagnosis
 from eisdiag.readiness.wording import figures, simulated_mark, verdict_word, without_flags
 from eisdiag.records import Measurement, Records, StoredVerdict, Trend
 from eisdiag_gui import widgets as w
 from eisdiag_gui.app import App
-from eisdiag_gui.tabs.history.common import Reader, day_text, save_file, title_label, with_records
+from eisdiag_gui.tabs.history.common import Reader, save_file, title_label, with_records
 from eisdiag_gui.tabs.history.form import CorrectionForm
 from eisdiag_gui.tabs.history.judging import Rejudging
 from eisdiag_gui.tabs.history.trend import TrendPlot
@@ -175,7 +175,7 @@ def _findings(measurement: Measurement) -> list[QWidget]:
     setup, moment = measurement.setup, measurement.spectrum.measured_at
     facts = [
         _("No. {number}").format(number=measurement.number),
-        f"{day_text(moment)} {moment:%H:%M}" if moment else None,
+        minute_text(moment) if moment else None,
         *(setup.battery_type, setup.vehicle_id, setup.vehicle_profile, measurement.comment),
     ]
     lines = [(" · ".join(filter(None, facts)), "muted")]
@@ -197,7 +197,7 @@ def _diagnosis_lines(diagnosis: Diagnosis) -> list[tuple[str, str]]:
 
 def _verdict_line(stored: StoredVerdict) -> str:
     parts = [
-        f"{day_text(stored.judged_at)} {stored.judged_at:%H:%M}",
+        minute_text(stored.judged_at),
         f"{verdict_word(stored.diagnosis.verdict)} {simulated_mark(stored.diagnosis)}".strip(),
         stored.model.name if stored.model else _("without a model"),
         f"eisdiag {stored.program_version}",

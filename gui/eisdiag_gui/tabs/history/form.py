@@ -7,11 +7,11 @@ from typing import Any
 from PySide6.QtWidgets import QLineEdit
 
 from eisdiag.errors import InputError
-from eisdiag.language import _, decimal
+from eisdiag.language import _, decimal, minute_text
 from eisdiag.readiness import BatteryType, Vehicle, load_battery_type, load_vehicle
 from eisdiag.records import Measurement
 from eisdiag_gui import widgets as w
-from eisdiag_gui.tabs.history.common import day_text, profile_choice
+from eisdiag_gui.tabs.history.common import profile_choice
 
 _NUMBERS = ("temperature_c", "soc_percent", "voltage_v", "parallel_blocks")
 
@@ -120,7 +120,7 @@ def _texts(measurement: Measurement) -> dict[str, str]:
         if value is None:
             texts[key] = ""
         elif key == "measured_at":
-            texts[key] = f"{day_text(value)} {value:%H:%M}"
+            texts[key] = minute_text(value)
         else:
             texts[key] = decimal(value, ".4g") if key in _NUMBERS else value
     return texts
@@ -136,4 +136,4 @@ def _moment(text: str) -> datetime:
             return moment
     now = datetime.now()
     message = _('"{text}" is no date in the past. Write it like {example}.')
-    raise InputError(message.format(text=text, example=f"{day_text(now)} {now:%H:%M}"))
+    raise InputError(message.format(text=text, example=minute_text(now)))

@@ -2,18 +2,17 @@
 
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
 from eisdiag.errors import InputError
-from eisdiag.health import HealthModel
 from eisdiag.language import _
 from eisdiag.recording import Judging, judge_stored
 from eisdiag.records import Records, StorageError
 from eisdiag_gui import widgets as w
 from eisdiag_gui.app import App
 from eisdiag_gui.jobs import Job
+from eisdiag_gui.models import load_model
 
 Numbers = Callable[[Records], list[int]]
 
@@ -33,7 +32,7 @@ class Rejudging:
         """`numbers` runs in the background, and gives them newest first."""
         app = self._app
         limit = app.settings.soh_limit_percent
-        judging = Judging(load_model=cache(_load_model), soh_limit_percent=limit)
+        judging = Judging(load_model=cache(load_model), soh_limit_percent=limit)
 
         def work(job: Job) -> tuple[str, bool]:
             with Records(app.folder) as records:
@@ -84,9 +83,3 @@ def _judge(records: Records, numbers: list[int], judging: Judging, job: Job) -> 
     message = _("Judged again: {done} of {count}. Earlier verdicts stay on record.")
     sentences = [message.format(done=done, count=len(numbers)), *list(problems)[:2]]
     return " ".join(sentences), bool(problems)
-
-
-def _load_model(path: Path) -> HealthModel:
-    from eisdiag_classifiers import load_model  # scikit-learn takes a second to load
-
-    return load_model(path)

@@ -1,11 +1,11 @@
 """A measurement as a row on screen, and as a row of an exported table."""
 
-from eisdiag.language import _, decimal
+from eisdiag.language import _, day_text, decimal
 from eisdiag.readiness import Verdict
 from eisdiag.readiness.wording import verdict_word
 from eisdiag.records import Summary
 from eisdiag_gui import theme
-from eisdiag_gui.tabs.history.common import UNKNOWN, day_text, soh_cell
+from eisdiag_gui.tabs.history.common import UNKNOWN, soh_cell
 from eisdiag_gui.widgets.listing import SIMULATED, Cell
 
 

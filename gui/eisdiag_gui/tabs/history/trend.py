@@ -7,13 +7,11 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
 
-from eisdiag.language import _
+from eisdiag.constants import DAY_S
+from eisdiag.language import _, day_text
 from eisdiag.records import Forecast
 from eisdiag_gui import theme
 from eisdiag_gui import widgets as w
-from eisdiag_gui.tabs.history.common import day_text
-
-DAY_S = 86400
 
 
 class TrendPlot:

@@ -12,14 +12,13 @@ from PySide6.QtWidgets import QWidget
 from eisdiag.errors import InputError
 from eisdiag.formats.cells import CellError
 from eisdiag.formats.dates import parse_time
-from eisdiag.language import _, decimal
+from eisdiag.language import _, day_text, decimal
 from eisdiag.readiness import load_battery_type
 from eisdiag.records import Battery, CapacityTest, Records
 from eisdiag.records.labels import MOST_DAYS_APART
 from eisdiag_classifiers.planning import suggestion_line
 from eisdiag_gui import widgets as w
 from eisdiag_gui.app import App
-from eisdiag_gui.tabs.history.common import day_text
 from eisdiag_gui.tabs.models.work import Stock, in_records
 
 MOST_ROWS = 500

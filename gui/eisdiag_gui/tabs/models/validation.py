@@ -7,7 +7,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QGridLayout, QLabel, QSizePolicy, QWidget
 
-from eisdiag.language import _, decimal
+from eisdiag.language import _, day_text, decimal
 from eisdiag.readiness.wording import class_word
 from eisdiag_classifiers import ClassScheme, SohModel
 from eisdiag_classifiers.prediction import LeftOut
@@ -15,7 +15,6 @@ from eisdiag_classifiers.scores import Scores
 from eisdiag_classifiers.training import cautions
 from eisdiag_gui import theme
 from eisdiag_gui import widgets as w
-from eisdiag_gui.tabs.history.common import day_text
 from eisdiag_gui.tabs.models.work import Trained
 
 MOST_POINTS = 3000

@@ -9,10 +9,9 @@ import numpy as np
 
 from eisdiag.analysis import QualityReport, check
 from eisdiag.arrays import BoolArray
-from eisdiag.language import _
+from eisdiag.language import _, minute_text
 from eisdiag.records import Records
 from eisdiag.spectrum import Spectrum
-from eisdiag_gui.tabs.history.common import day_text
 
 MOST_LISTED = 500
 
@@ -92,4 +91,4 @@ def _when(moment: datetime | None) -> str:
     if moment is None:
         return _("date unknown")
     local = moment.astimezone() if moment.tzinfo else moment
-    return f"{day_text(local)} {local:%H:%M}"
+    return minute_text(local)

@@ -7,7 +7,6 @@ from pathlib import Path
 from eisdiag import workshop
 from eisdiag.calibration import CalibratedMeter, Calibrations
 from eisdiag.errors import InputError
-from eisdiag.health import HealthModel
 from eisdiag.language import _
 from eisdiag.meter import Progress
 from eisdiag.recording import Judging, Outcome, rescue, situation_for, store_and_judge
@@ -17,6 +16,7 @@ from eisdiag.spectrum import Spectrum
 from eisdiag_device.meters import MeterOptions, open_meter
 from eisdiag_device.meters.admission import admit
 from eisdiag_gui.jobs import Job
+from eisdiag_gui.models import load_model
 from eisdiag_gui.tabs.testing.state import Order
 
 
@@ -55,7 +55,7 @@ def take_spectra(
 
 def keep_and_judge(entries: list[Entry], folder: Path, settings: Settings) -> Result:
     spectra = tuple(entry.stated.applied_to(entry.spectrum) for entry in entries)
-    judging = Judging(load_model=_load_model, soh_limit_percent=settings.soh_limit_percent)
+    judging = Judging(load_model=load_model, soh_limit_percent=settings.soh_limit_percent)
     try:
         outcome = store_and_judge(folder, entries, judging)
     except Exception as error:  # whether they were stored is unknown, so keep hold of them
@@ -67,9 +67,3 @@ def keep_and_judge(entries: list[Entry], folder: Path, settings: Settings) -> Re
         with suppress(StorageError):  # the window offers to save them in any case
             rescued_to = rescue(unsaved)
     return Result(outcome, outcome.error, unsaved, rescued_to)
-
-
-def _load_model(path: Path) -> HealthModel:
-    from eisdiag_classifiers import load_model  # slow to import, and often not needed
-
-    return load_model(path)
