@@ -13,7 +13,7 @@ from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag_cli import options
 from eisdiag_cli.output import print_json, print_table, printable, tell
-from eisdiag_cli.records.shared import json_on_fault, opened
+from eisdiag_cli.records.shared import json_on_fault, opened, rated_ah
 
 if TYPE_CHECKING:
     from eisdiag_device.bench import BenchDescription
@@ -105,18 +105,13 @@ def switch_off_if_begun(description: "BenchDescription", folder: Path) -> None:
 
 
 def rated_capacity_ah(battery_id: str, nominal_ah: float | None, battery_type: str | None) -> float:
-    from eisdiag.readiness import load_battery_type
-
     if nominal_ah is not None:
         return nominal_ah
     if battery_type is None:
         with opened() as records:
             known = records.battery(battery_id)
         battery_type = known.battery_type if known else None
-    if battery_type is None:
-        message = _('"{id}" has no battery type. Give its rated capacity with --nominal AH.')
-        raise InputError(message.format(id=battery_id))
-    return load_battery_type(battery_type).capacity_ah
+    return rated_ah(battery_id, battery_type)
 
 
 def _check(

@@ -16,7 +16,7 @@ from eisdiag_cli.output import print_json, print_table, tell
 from eisdiag_cli.records import shared
 
 if TYPE_CHECKING:
-    from eisdiag.records import Battery, CapacityTest, Records
+    from eisdiag.records import CapacityTest, Records
 
 capacity = typer.Typer(no_args_is_help=True, help="Enter, list and void capacity tests.")
 AnyId = Annotated[str | None, Argument(metavar="[ID]", help="Without it, all are listed.")]
@@ -152,19 +152,10 @@ def add_test(
     with shared.opened(as_json) as records:
         tested = shared.known_battery(records, battery_id)
         tested_on = date.today() if day is None else shared.parse_moment(day, "--date").date()
-        nominal_ah = _nominal_ah(tested) if nominal is None else nominal
+        nominal_ah = shared.rated_ah(tested.id, tested.battery_type) if nominal is None else nominal
         test = CapacityTest(tested.id, capacity_ah, nominal_ah, tested_on, procedure, simulated)
         number = records.add_capacity_test(test)
     _print_tests([replace(test, number=number)], as_json)
-
-
-def _nominal_ah(tested: "Battery") -> float:
-    from eisdiag.readiness import load_battery_type
-
-    if tested.battery_type is None:
-        message = _('"{id}" has no battery type. Give its rated capacity with --nominal AH.')
-        raise InputError(message.format(id=tested.id))
-    return load_battery_type(tested.battery_type).capacity_ah
 
 
 @capacity.command("list")

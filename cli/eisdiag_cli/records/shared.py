@@ -69,6 +69,15 @@ def type_name(given: str | None) -> str | None:
     return _lasting(given, BatteryType.available(), BatteryType.find(given))
 
 
+def rated_ah(battery_id: str, battery_type: str | None) -> float:
+    from eisdiag.readiness import load_battery_type
+
+    if battery_type is None:
+        message = _('"{id}" has no battery type. Give its rated capacity with --nominal AH.')
+        raise InputError(message.format(id=battery_id))
+    return load_battery_type(battery_type).capacity_ah
+
+
 def vehicle_name(given: str | None) -> str | None:
     from eisdiag.readiness import Vehicle, load_vehicle
 
