@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from eisdiag.calibration import Calibration, Place
     from eisdiag.spectrum import Spectrum
 
+NOTABLE_SHORT_OHM = 0.25e-3  # about 5 % of a starter battery
+
 app = Typer(no_args_is_help=True, help="Correct a meter's leads with a short and a resistor.")
 
 File = Annotated[
@@ -52,6 +54,12 @@ def short(
         store.save(calibration)
     if earlier and earlier.gain and not calibration.gain:
         tell(_("The earlier reference does not cover this band. Measure the resistor again."))
+    if (short_ohm := _facts(calibration)["short_ohm"]) > NOTABLE_SHORT_OHM:
+        message = _(
+            "Every reading will be {milliohm:.2f} mΩ lower, which can make a worn battery ready. "
+            "Clean the bar and the clamps and measure again: a true short repeats."
+        )
+        tell(message.format(milliohm=1e3 * short_ohm))
     _show([calibration], as_json)
 
 

@@ -112,3 +112,11 @@ def test_impossible_conditions_are_refused(eisdiag, flag):
     for value in ("nan", "inf", "12600"):
         done = eisdiag("diagnose", "spectrum.csv", flag, value, "--json")
         assert (done.status, done.results) == (1, [])
+
+
+@pytest.mark.parametrize(("short_ohm", "warned"), [(0.05e-3, False), (0.95e-3, True)])
+def test_a_short_that_flatters_batteries_is_pointed_out(eisdiag, short_ohm, warned):
+    rows = "".join(f"{hertz},{short_ohm},0\n" for hertz in (1, 10, 100, 1000, 2000))
+    Path("short.csv").write_text("frequency_hz,z_real_ohm,z_imag_ohm\n" + rows)
+    done = eisdiag("calibrate", "short", "--file", "short.csv")
+    assert (done.status, "worn battery" in done.err) == (0, warned)
