@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -106,11 +107,33 @@ def test_two_faults_are_unexplained_and_their_readings_named():
     assert "block 2" not in odd
 
 
-@pytest.mark.parametrize("without", [[Action.LINKS, Action.LINK], list(Action)])
-def test_what_was_skipped_is_not_cleared(without):
-    ended = finish(practice_string(3, 2, Kind.NONE), without=without)
+def test_what_was_skipped_is_not_cleared():
+    ended = finish(practice_string(3, 2, Kind.NONE), without=[Action.LINKS, Action.LINK])
     assert ended.conclusion.status == "ambiguous"
+    assert ended.conclusion.advice[0].startswith("Not ruled out: High resistance in link")
     assert any("Not measured" in line for line in ended.conclusion.advice)
+
+
+def test_without_readings_nothing_is_ranked():
+    ended = finish(practice_string(3, 2, Kind.NONE), without=list(Action))
+    assert (ended.conclusion.status, ended.ranking) == ("ambiguous", ())
+    assert ended.conclusion.headline.startswith("Cannot tell")
+    assert "No fault" not in json.dumps(ended.to_dict())
+    assert not {Action.SWAP, Action.VOLTMETER} & {turn.step.action for turn in ended.turns}
+
+
+def test_faults_of_the_size_that_no_fault_admits_are_hardly_ever_cleared():
+    ended = start(THREE, EVEN_V, EVEN_OHM).answer([0.2, 0.25]).conclusion
+    assert ended.status == "no-fault"
+    (line,) = [line for line in ended.advice if "could have been missed" in line]
+    volts, block_mohm, link_mohm = map(float, re.findall(r"\d+\.\d+", line))
+    assert volts == pytest.approx(5 * 0.05 * 1.5**0.5, rel=0.1)  # one block against two
+    sizes = {Kind.BLOCK_LOW: volts, Kind.JOINT: block_mohm / 1000, Kind.LINK: link_mohm / 1000}
+    for kind, size in sizes.items():
+        strings = [PracticeString(3, seed) for seed in range(15)]
+        for string in strings:
+            string.spoil(kind, size=size)
+        assert sum(finish(it).conclusion.status == "no-fault" for it in strings) <= 1
 
 
 def test_a_string_with_one_sound_block_has_not_aged_as_a_whole():

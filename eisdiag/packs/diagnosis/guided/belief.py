@@ -27,6 +27,7 @@ USUAL_BLOCK_OHM = 0.004
 USUAL_LOAD_A = 30.0
 FALSE_UNEXPLAINED = 1e-3  # for each of the two tests of fit
 NEGLIGIBLE = 1e-6
+SURELY_SEEN = 5  # standard deviations: about three to raise doubt, and two against bad luck
 
 Answered = Sequence[tuple[Step, Sequence[float]]]
 
@@ -82,6 +83,16 @@ def weigh(setup: StringSetup, answered: Answered) -> Belief:
     left_open = sound - seen.T @ np.linalg.solve(evidence.covariance(sound), seen)
     odd = () if explained else _outliers(evidence, mean, sound)
     return Belief(faults, probabilities, unknowns, left_open, explained, odd)
+
+
+def hidden_size(setup: StringSetup, answered: Answered, part: Part) -> float:
+    """The largest fault, in volts or ohms, that could pass for scatter at the worst-seen place."""
+    mean, sound = sound_string(setup, setup.resistance_ohm or _typical_ohm(answered))
+    evidence = _evidence(answered, len(mean))
+    places = range(1, setup.blocks + (part is not Part.LINK))
+    shifts = np.array([evidence.rows @ unit(setup, part, place) for place in places])
+    weakest = np.linalg.norm(whiten(shifts, evidence.covariance(sound)), axis=1).min()
+    return float(SURELY_SEEN / weakest) if weakest else np.inf
 
 
 def _typical_ohm(answered: Answered) -> float:

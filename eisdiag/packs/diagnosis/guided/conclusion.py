@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 from eisdiag.language import _
 from eisdiag.packs.diagnosis.guided.advice import cure, describe
-from eisdiag.packs.diagnosis.guided.belief import Answered, Belief
-from eisdiag.packs.diagnosis.guided.model import Fault, Kind, StringSetup
+from eisdiag.packs.diagnosis.guided.belief import Answered, Belief, hidden_size
+from eisdiag.packs.diagnosis.guided.model import Fault, Kind, Part, StringSetup
 from eisdiag.packs.diagnosis.guided.readings import quote
 from eisdiag.packs.diagnosis.guided.steps import Action
 
@@ -38,7 +38,16 @@ class Conclusion:
 
 def conclude(setup: StringSetup, answered: Answered, belief: Belief) -> Conclusion:
     fault, probability = belief.faults[0], float(belief.probabilities[0])
-    notes = tuple(_limits(setup, answered))
+    no_promise = _(
+        "This does not say that the vehicle will start. Test each block before dispatch."
+    )
+    if not answered:
+        again = _("Take the skipped steps, or test each block alone.")
+        return Conclusion("ambiguous", _("Cannot tell: nothing was measured"), (again, no_promise))
+    limits = tuple(_limits(setup, answered))
+    if fault.kind is Kind.NONE and probability >= LIKELY and belief.explained:
+        limits += (_could_hide(setup, answered),)
+    notes = (*limits, no_promise)
     rest_v = [v for step, values in answered if step.action is Action.REST for v in values]
     discharged = bool(rest_v) and max(rest_v) < setup.charged_v
     if discharged:
@@ -74,10 +83,24 @@ def _odd(answered: Answered, belief: Belief) -> Iterator[str]:
 
 
 def _rivals(setup: StringSetup, belief: Belief) -> str:
-    likely = zip(belief.faults[:MOST_NAMED], belief.probabilities, strict=False)
-    names = "; ".join(describe(setup, fault) for fault, share in likely if share >= 0.01)
-    sentence = _("Most likely: {faults}. Take any skipped steps, or test each block alone.")
-    return sentence.format(faults=names or describe(setup, belief.faults[0]))
+    """Soundness is never named as a rival: it leads wherever nobody has looked."""
+    pairs = zip(belief.faults, belief.probabilities, strict=True)
+    faults = [(fault, share) for fault, share in pairs if fault.kind is not Kind.NONE]
+    likely = [fault for fault, share in faults[:MOST_NAMED] if share >= 0.01] or [faults[0][0]]
+    sentence = _("Not ruled out: {faults}. Take any skipped steps, or test each block alone.")
+    return sentence.format(faults="; ".join(describe(setup, fault) for fault in likely))
+
+
+def _could_hide(setup: StringSetup, answered: Answered) -> str:
+    sentence = _(
+        "A small fault could have been missed: up to about {volts:.2f} V in a block's voltage, "
+        "{block:.1f} mΩ in a block or its joints, or {link:.1f} mΩ in a link."
+    )
+    return sentence.format(
+        volts=hidden_size(setup, answered, Part.REST),
+        block=1000 * max(hidden_size(setup, answered, it) for it in (Part.RESISTANCE, Part.JOINT)),
+        link=1000 * hidden_size(setup, answered, Part.LINK),
+    )
 
 
 def _limits(setup: StringSetup, answered: Answered) -> Iterator[str]:
@@ -92,4 +115,3 @@ def _limits(setup: StringSetup, answered: Answered) -> Iterator[str]:
         yield sentence.format(what=", ".join(missing))
     if setup.resistance_ohm is None:
         yield _("With no rated resistance, blocks that have all aged alike go unnoticed.")
-    yield _("This does not say that the vehicle will start. Test each block before dispatch.")

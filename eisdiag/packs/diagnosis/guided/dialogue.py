@@ -62,8 +62,8 @@ class Dialogue:
 
     @property
     def ranking(self) -> tuple[Candidate, ...]:
-        """Likeliest first. Empty if nothing explains the readings."""
-        if not self._belief.explained:
+        """Likeliest first. Empty without readings, or if nothing explains them."""
+        if not (self._answered and self._belief.explained):
             return ()
         pairs = zip(self._belief.faults, self._belief.probabilities, strict=True)
         return tuple(Candidate(it, float(share), describe(self.setup, it)) for it, share in pairs)
@@ -144,8 +144,8 @@ class Dialogue:
             barred.add(Action.LINK)
         if Step(self.setup, Action.CLAMPS) not in past:
             barred |= {Action.POSTS, Action.LINKS, Action.LINK}  # first see what blocks have
-        if not any(step.action in (Action.REST, Action.LOAD) for step in past):
-            barred |= {Action.VOLTMETER, Action.SWAP}
+        if not any(step.action in (Action.REST, Action.LOAD) for step, _values in self._answered):
+            barred |= {Action.VOLTMETER, Action.SWAP}  # they only check a voltage already read
         if self._belief.faults[0].kind is Kind.SHORTED_CELL:
             barred.add(Action.LOAD)
         return [it for it in all_steps(self.setup) if it not in past and it.action not in barred]
