@@ -95,14 +95,9 @@ STRINGS = {
 }
 
 
-def part(log, rows):
-    names = ("time_s", "block_v", "current_a", "temperature_c")
-    return replace(log, **{n: getattr(log, n)[rows] for n in names if getattr(log, n) is not None})
-
-
 def alarms_of(log, method):
     learning = log.time_s < LEARN_S
-    return watch(learn(part(log, learning), method), part(log, ~learning)).alarms
+    return watch(learn(log.rows(learning), method), log.rows(~learning)).alarms
 
 
 def trial(string, blocks, method, runs):

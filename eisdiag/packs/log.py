@@ -1,9 +1,12 @@
 """The voltages of a string's blocks over time, with whatever else was logged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from typing import Any, Self
 
-from eisdiag.arrays import FloatArray, IntArray
+import numpy as np
+
+from eisdiag.arrays import BoolArray, FloatArray, IntArray
 
 IDLE, ACTIVE, BYPASSED = 0, 1, 2
 
@@ -25,6 +28,7 @@ class PackLog:
     zero_at: datetime | None = None  # when `time_s` is zero, if the log has dates
     discharge_sign: int = 1  # of a discharge current in that table
     simulated: bool = False
+    pack_file: str = ""  # what `pack simulate` ran: a shipped pack's name, or a TOML file's
     source: str = ""
     notes: tuple[str, ...] = ()  # what the reader found out, assumed or left out
 
@@ -37,3 +41,18 @@ class PackLog:
     @property
     def blocks(self) -> int:
         return int(self.block_v.shape[1])
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """Each field that has a row per sample, by name."""
+        return {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+
+    def rows(self, which: slice | BoolArray | IntArray) -> Self:
+        return replace(self, **{name: values[which] for name, values in self.columns.items()})
+
+    def before(self, time_s: float) -> Self:
+        return self.rows(self.time_s < time_s)
+
+    def all_active(self) -> Self:
+        """The rows in which no cell is switched out: only there can blocks be compared."""
+        return self if self.switches is None else self.rows((self.switches == ACTIVE).all(axis=1))

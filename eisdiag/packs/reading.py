@@ -12,7 +12,7 @@ import numpy as np
 from eisdiag.arrays import FloatArray
 from eisdiag.errors import InputError
 from eisdiag.formats import limits
-from eisdiag.formats.cells import shown
+from eisdiag.formats.cells import shown, unprotect
 from eisdiag.formats.finding import headings_found
 from eisdiag.formats.source import Source
 from eisdiag.formats.table import Table
@@ -26,6 +26,7 @@ from eisdiag.packs.log import ACTIVE, BYPASSED, IDLE, PackLog
 from eisdiag.packs.reading_blocks import Blocks, find_blocks, is_block
 
 CELL_COLUMNS = {"cell_a": "i", "cell_v": "cell_v", "cell_c": "t", "switches": "switch"}
+PACK_COLUMN = "pack_file"
 _LARGEST_A = 2500.0
 
 
@@ -58,6 +59,7 @@ def read_pack_log(path: str | Path, options: LogOptions | None = None) -> PackLo
         block_names=tuple(table.heading(column).text for column in blocks.columns),
         zero_at=timeline.started_at and timeline.started_at - timedelta(seconds=origin_s),
         simulated=table.is_simulated(),
+        pack_file=_pack_file(table),
         source=str(path),
     )
     log = _with_current(table, _with_cells(table, blocks, log, timeline), timeline, options)
@@ -125,6 +127,13 @@ def _check_readings(table: LogTable, blocks: Blocks, block_v: FloatArray) -> Non
         raise table.error(problem.format(heading=shown(table.heading(blocks.columns[block]).text)))
     if count := missing.any(axis=1).sum():
         table.notes.append(_("Rows that lack a block's voltage: {count}.").format(count=count))
+
+
+def _pack_file(table: LogTable) -> str:
+    """Empty unless the log names one pack throughout."""
+    headings = [it.text.casefold() for it in table.grid.table.columns]
+    named = set(table.grid.sample(headings.index(PACK_COLUMN))) if PACK_COLUMN in headings else ()
+    return unprotect(next(iter(named)).strip()) if len(named) == 1 else ""
 
 
 def _origin_s(table: LogTable, timeline: Timeline) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from eisdiag.logs.writing import write_columns
 from eisdiag.packs.log import PackLog
-from eisdiag.packs.reading import CELL_COLUMNS
+from eisdiag.packs.reading import CELL_COLUMNS, PACK_COLUMN
 
 
 def write_pack_log(log: PackLog, path: str | Path) -> None:
@@ -18,4 +18,6 @@ def write_pack_log(log: PackLog, path: str | Path) -> None:
             columns |= {f"{stem}{number}": each for number, each in enumerate(values.T, 1)}
     if log.simulated:
         columns["simulated"] = np.ones(len(log), bool)
+    if log.pack_file:
+        columns[PACK_COLUMN] = np.full(len(log), log.pack_file)
     write_columns(columns, path)

@@ -66,7 +66,7 @@ def test_ranking(eisdiag, logs, monkeypatch):
         (["three.csv", "--healthy", "good.csv"], 1, "has 3 blocks"),
         (["--healthy", "good.csv", "--save", "good.csv"], 1, "overwritten"),
         (["bad.csv", "--baseline", "good.csv"], 1, "not an eisdiag model"),
-        (["bad.csv", "--plot", "no/p.png"], 1, "no such folder"),
+        (["bad.csv", "--plot", "no/p.png"], 1, "a folder that exists"),
         (["bad.csv", "--adapt"], 2, "--healthy"),
         ([], 2, "Name a LOG"),
     ],

@@ -35,7 +35,8 @@ def test_a_file_saved_on_windows_gives_the_same_log(eisdiag, tmp_path):
     (tmp_path / "Mine.TOML").write_bytes(text.encode("utf-16"))
     for name, output in (("Mine.TOML", "a.csv"), ("vehicle-24v", "b.csv")):
         eisdiag("pack", "simulate", name, "--duration", "5min", "--output", output)
-    assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()
+    mine, shipped = ((tmp_path / name).read_text() for name in ("a.csv", "b.csv"))
+    assert mine.replace("Mine.TOML", "vehicle-24v") == shipped
 
 
 def test_a_fault_after_the_end_is_pointed_out(eisdiag):

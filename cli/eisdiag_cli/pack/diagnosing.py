@@ -8,18 +8,28 @@ from typer import Argument, Option
 
 from eisdiag.language import _
 from eisdiag_cli import options
-from eisdiag_cli.pack import dialogue, findings, simulating
+from eisdiag_cli.log import shared
+from eisdiag_cli.pack import dialogue, findings, reading, simulating
 from eisdiag_cli.pack import structure as pack_structure
 
 
 def diagnose(
     path: Annotated[
-        Path | None, Argument(metavar="[LOG]", help="A pack's log, as `pack simulate` writes it.")
+        Path | None,
+        Argument(metavar="[LOG]", help="Time and block voltages, and perhaps each cell's."),
     ] = None,
     pack: Annotated[
-        str | None, Option(metavar="NAME|FILE", help="A shipped pack, or a TOML file.")
+        str | None,
+        Option(
+            metavar="NAME|FILE", help="A shipped pack, or a TOML file; else the one that LOG names."
+        ),
     ] = None,
     healthy: findings.Healthy = None,
+    discharge: shared.Discharge = None,
+    unit: shared.Units = None,
+    column: shared.Columns = None,
+    block: reading.Blocks = None,
+    taps: reading.Taps = None,
     simulate: findings.Simulate = False,
     fault: simulating.Faults = None,
     output: findings.Output = None,
@@ -54,7 +64,12 @@ def diagnose(
         thorough=thorough,
         practice=practice,
     )
-    case = findings.Case(path=path, healthy=healthy, simulate=simulate, faults=fault, output=output)
+    flags = reading.Flags(discharge, unit or None, column or None, block or None, taps)
+    if flags != reading.Flags() and not path:
+        raise typer.BadParameter(_("--discharge, --unit, --column, --block and --taps need a LOG."))
+    case = findings.Case(
+        path=path, flags=flags, healthy=healthy, simulate=simulate, faults=fault, output=output
+    )
     has_case = case != findings.Case()
     if structure:
         if has_case or guided or guidance != dialogue.Guidance(blocks=blocks):

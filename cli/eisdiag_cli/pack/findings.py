@@ -1,6 +1,6 @@
 """`eisdiag pack diagnose` on a log or a simulated pack: the work, and how it is shown."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +10,7 @@ from eisdiag.language import _
 from eisdiag_cli.log import shared
 from eisdiag_cli.output import print_json, print_table, printable, tell
 from eisdiag_cli.pack import structure as pack_structure
-from eisdiag_cli.pack.reading import read_pack
+from eisdiag_cli.pack.reading import Flags, read_pack
 
 if TYPE_CHECKING:
     from eisdiag.packs.diagnosis.switched.diagnosing import Diagnosis, Ranked
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from eisdiag.packs.simulation import Pack
 
 MOST_SHOWN = 5
+TWELVE_VOLT_BLOCK_V = (10.0, 15.0)
 
 Healthy = Annotated[
     Path | None, Option(metavar="LOG", help="The same pack in good health; else LOG's own start.")
@@ -35,6 +36,7 @@ Output = Annotated[
 class Case:
     path: Path | None = None
     healthy: Path | None = None
+    flags: Flags = field(default_factory=Flags)
     simulate: bool = False
     faults: list[str] | None = None
     output: Path | None = None
@@ -42,7 +44,10 @@ class Case:
 
 def report(name: str | None, case: Case, seed: int, as_json: bool) -> None:
     for is_wrong, problem in (
-        (name is None, _("Name the --pack: vehicle-24v, lithium-2s3p, or a TOML file.")),
+        (
+            case.simulate and not name,
+            _("Name the --pack: vehicle-24v, lithium-2s3p, or a TOML file."),
+        ),
         (case.simulate == bool(case.path), _("Give either a LOG or --simulate.")),
         (case.simulate and case.healthy, _("--simulate takes no --healthy.")),
         ((case.faults or case.output) and case.path, _("--fault and --output need --simulate.")),
@@ -53,9 +58,15 @@ def report(name: str | None, case: Case, seed: int, as_json: bool) -> None:
     from eisdiag_cli.records.shared import json_on_fault
 
     with json_on_fault(as_json):
-        pack = load_pack(str(name))
-        found, log = _read(pack, case) if case.path else _simulated(str(name), pack, case, seed)
-    result = {"pack": pack.name, **found, "simulated": log.simulated, "source": log.source}
+        pack = load_pack(name) if name else None
+        if case.path:
+            log = read_pack(case.path, case.flags.options())
+            pack = pack or _pack_of(log)
+            found = _diagnosed(pack, log, case)
+        else:
+            assert name and pack
+            found, log = _simulated(name, pack, case, seed)
+    result = {"pack": pack and pack.name, **found, "simulated": log.simulated, "source": log.source}
     if as_json:
         print_json([result])
     else:
@@ -92,19 +103,44 @@ def report_structure(name: str, as_json: bool) -> None:
         )
 
 
-def _read(pack: "Pack", case: Case) -> tuple[dict[str, Any], "PackLog"]:
+def _pack_of(log: "PackLog") -> "Pack | None":
+    from eisdiag.packs.simulation.description import pack_named_in
+
+    pack = pack_named_in(log)
+    if pack is None and log.pack_file:
+        message = _("{name} is not beside the log, so only blocks are compared. Give --pack.")
+        tell(message.format(name=log.pack_file))
+    elif pack is None and log.cell_v is not None:
+        tell(_("Only blocks are compared. To diagnose each cell, give --pack."))
+    return pack
+
+
+def _diagnosed(pack: "Pack | None", log: "PackLog", case: Case) -> dict[str, Any]:
     from eisdiag.packs.diagnosis.switched import diagnosing
     from eisdiag.packs.diagnosis.switched.fallback import find_block
-    from eisdiag.packs.reading import PackOptions
 
-    assert case.path
-    log = read_pack(case.path, PackOptions())
-    healthy = read_pack(case.healthy, PackOptions()) if case.healthy else None
-    if diagnosing.can_model(pack, log):
-        return _cell_result(diagnosing.diagnose(pack, log, healthy)), log
-    for each in (log, healthy or log):
-        diagnosing.require_match(pack, each)
-    return _block_result(pack, find_block(log, healthy), healthy is not None), log
+    healthy = read_pack(case.healthy, case.flags.options()) if case.healthy else None
+    if pack:
+        if diagnosing.can_model(pack, log):
+            return _cell_result(diagnosing.diagnose(pack, log, healthy))
+        for each in (log, healthy or log):
+            diagnosing.require_match(pack, each)
+    return _block_result(find_block(log, healthy), _series(pack, log), healthy is not None)
+
+
+def _series(pack: "Pack | None", log: "PackLog") -> int:
+    """How many 12 V blocks make a string; 0 for other cells."""
+    import numpy as np
+
+    if pack:
+        return pack.series if pack.lead_acid else 0
+    block_v = float(np.nanmedian(log.block_v))
+    if not TWELVE_VOLT_BLOCK_V[0] < block_v < TWELVE_VOLT_BLOCK_V[1]:
+        return 0
+    if log.voltage_v is None or not np.isfinite(log.voltage_v).any():
+        return log.blocks
+    series = round(float(np.nanmedian(log.voltage_v)) / block_v)
+    return series if series > 0 and log.blocks % series == 0 else log.blocks
 
 
 def _simulated(name: str, pack: "Pack", case: Case, seed: int) -> tuple[dict[str, Any], "PackLog"]:
@@ -120,7 +156,7 @@ def _simulated(name: str, pack: "Pack", case: Case, seed: int) -> tuple[dict[str
     for note in log.notes:
         tell(note)
     if case.output:
-        write_pack_log(log, case.output)
+        write_pack_log(replace(log, pack_file=description.pack_file(name)), case.output)
     return _cell_result(found) | {"simulated_faults": [it.model_dump() for it in pack.faults]}, log
 
 
@@ -166,7 +202,7 @@ def _ranked(each: "Ranked") -> dict[str, Any]:
     return place | {"belief": each.belief, "size": it.sign * each.size, "unit": it.unit}
 
 
-def _block_result(pack: "Pack", found: "BlockFinding", has_healthy: bool) -> dict[str, Any]:
+def _block_result(found: "BlockFinding", series: int, has_healthy: bool) -> dict[str, Any]:
     advice = [*found.notes, *(alarm.text for alarm in found.alarms[:MOST_SHOWN])]
     if found.block:
         message = _("Block {block} is suspect. Block voltages alone do not show the cause.")
@@ -181,14 +217,14 @@ def _block_result(pack: "Pack", found: "BlockFinding", has_healthy: bool) -> dic
         weakest = found.ranking[0]
         advice.append(message.format(block=weakest.block, mv=1000 * weakest.imbalance_v))
     command = None
-    if pack.lead_acid and pack.series > 1 and found.status != "healthy":
-        command = f"eisdiag pack diagnose --guided --blocks {pack.series}"
-        first = ((found.block or found.ranking[0].block) - 1) // pack.series * pack.series + 1
+    if series > 1 and found.status != "healthy":
+        command = f"eisdiag pack diagnose --guided --blocks {series}"
+        first = ((found.block or found.ranking[0].block) - 1) // series * series + 1
         message = _(
             "Next: part the string of blocks {first} to {last} from any in parallel, count its "
             "blocks from 1, and run: {command}"
         )
-        advice.append(message.format(first=first, last=first + pack.series - 1, command=command))
+        advice.append(message.format(first=first, last=first + series - 1, command=command))
     return {
         "method": "blocks",
         "status": found.status,
@@ -203,7 +239,8 @@ def _block_result(pack: "Pack", found: "BlockFinding", has_healthy: bool) -> dic
 
 
 def _show(result: dict[str, Any]) -> None:
-    heading = _("{pack}: calibrated on {calibrated_s:.0f} s.").format(**result)
+    named = result | {"pack": result["pack"] or Path(result["source"]).name}
+    heading = _("{pack}: calibrated on {calibrated_s:.0f} s.").format(**named)
     print(printable(heading + (" " + _("This log is simulated.") if result["simulated"] else "")))
     if result["time_s"] is not None:
         print(_("Alarm at {time_s:.10g} s.").format(**result))

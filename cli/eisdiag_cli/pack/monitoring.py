@@ -11,10 +11,10 @@ from typer import Argument, BadParameter, Option
 
 from eisdiag.errors import InputError
 from eisdiag.language import _
-from eisdiag_cli.log.shared import Columns, Discharge, Plot, Units, check_outputs, log_options
+from eisdiag_cli.log.shared import Columns, Discharge, Plot, Units, check_outputs
 from eisdiag_cli.options import Json
 from eisdiag_cli.output import figure, print_json, print_table, printable, tell
-from eisdiag_cli.pack.reading import STANDARD_INPUT, Blocks, Taps, arriving, read_pack
+from eisdiag_cli.pack.reading import STANDARD_INPUT, Blocks, Flags, Taps, arriving, read_pack
 
 if TYPE_CHECKING:
     from eisdiag.packs.log import PackLog
@@ -93,13 +93,8 @@ def monitor(
     ):
         if is_wrong:
             raise BadParameter(problem)
-    from eisdiag.packs.reading import PackOptions
-
     check_outputs([path, healthy, baseline], save, plot)
-    if plot and not plot.parent.is_dir():  # or days of watching would end without it
-        raise InputError(_("{path}: there is no such folder. Create it.").format(path=plot.parent))
-    shared = vars(log_options(discharge, unit, column))
-    options = PackOptions(**shared, blocks=tuple(block or ()), taps=taps)
+    options = Flags(discharge, unit, column, block, taps).options()
     learnt = _baseline(healthy, baseline, save, method or Method.AUTO, options)
     if learnt and not discharge:
         options = replace(

@@ -4,6 +4,7 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +12,7 @@ from typer import Option
 
 from eisdiag.errors import InputError
 from eisdiag.language import _
+from eisdiag_cli.log import shared
 from eisdiag_cli.output import tell
 
 if TYPE_CHECKING:
@@ -31,6 +33,23 @@ Taps = Annotated[
         help="Whether the voltages add up along the string; else told from the readings.",
     ),
 ]
+
+
+@dataclass(frozen=True)
+class Flags:
+    """How to read a log, as typed."""
+
+    discharge: shared.Sign | None = None
+    unit: list[str] | None = None
+    column: list[str] | None = None
+    block: list[str] | None = None
+    taps: bool | None = None
+
+    def options(self) -> "PackOptions":
+        from eisdiag.packs.reading import PackOptions
+
+        common = vars(shared.log_options(self.discharge, self.unit, self.column))
+        return PackOptions(**common, blocks=tuple(self.block or ()), taps=self.taps)
 
 
 def read_pack(path: Path, options: "PackOptions") -> "PackLog":

@@ -1,5 +1,6 @@
 """`eisdiag pack simulate`: the log of a simulated pack, healthy or with faults."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -93,7 +94,7 @@ def simulate(
         load = running.load_from(pack, source, own_ambient=ambient is None and swing is None)
     with progress_bar(_("Simulating")) as progress:
         log = running.simulate(pack, load, seed, progress)
-    write_pack_log(log, output)
+    write_pack_log(replace(log, pack_file=description.pack_file(name)), output)
     for note in log.notes:
         tell(note)
     record = _record(pack, log, output)

@@ -26,6 +26,7 @@ class Alarm:
     direction: str  # "falls" or "rises", against the other blocks
     deviation_v: float
     share: float
+    other: int | None = None  # of just two blocks: the one that may have moved instead
 
     @property
     def text(self) -> str:
@@ -49,7 +50,9 @@ class Alarm:
                 "Block {block} rises {mv:.0f} mV against the others: a poor joint, early "
                 "gassing or a drifting channel. Test it."
             )
-        return message.format(block=self.block, mv=1000 * abs(self.deviation_v))
+        if self.other:
+            message += " " + _("With only two blocks, block {other} may have moved instead.")
+        return message.format(block=self.block, other=self.other, mv=1000 * abs(self.deviation_v))
 
 
 class Vote:
@@ -90,7 +93,8 @@ class Vote:
                 if now_s - self._heard_s.get(block, -np.inf) > FORGET_WINDOWS * self._window_s:
                     way = "falls" if evidence[row, block] < 0 else "rises"
                     size_v, part = float(deviation_v[row, block]), float(share[row, block])
-                    alarms.append(Alarm(now_s, block + 1, self._kind, way, size_v, part))
+                    other = 2 - block if blocks == 2 else None
+                    alarms.append(Alarm(now_s, block + 1, self._kind, way, size_v, part, other))
                 self._open, self._heard_s[block] = block, now_s
         return share, alarms
 

@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError, model_validator
 from eisdiag.arrays import FloatArray, IntArray
 from eisdiag.errors import InputError
 from eisdiag.language import _
-from eisdiag.packs.log import ACTIVE, BYPASSED, IDLE
+from eisdiag.packs.log import ACTIVE, BYPASSED, IDLE, PackLog
 from eisdiag.packs.simulation import parts
 from eisdiag.readiness.profiles import read_toml
 from eisdiag.simulation.traits import Ageing
@@ -172,6 +172,21 @@ def pack_path(name_or_path: str | Path) -> Path:
 def load_pack(name_or_path: str | Path) -> Pack:
     path = pack_path(name_or_path)
     return pack_from({"name": path.stem} | read_toml(path), str(path))
+
+
+def pack_file(name_or_path: str | Path) -> str:
+    """How a log names its pack. It names no folder, so that both can be moved together."""
+    path = pack_path(name_or_path)
+    return path.stem if path.parent == SHIPPED else path.name
+
+
+def pack_named_in(log: PackLog) -> Pack | None:
+    """A shipped pack, or a file beside the log or in the current folder."""
+    if log.pack_file in shipped_packs():
+        return load_pack(log.pack_file)
+    name = Path(log.pack_file).name
+    places = (Path(log.source).parent / name, Path(name)) if name.lower().endswith(".toml") else ()
+    return next((load_pack(path) for path in places if path.is_file()), None)
 
 
 def pack_from(values: dict[str, Any], origin: str = "") -> Pack:

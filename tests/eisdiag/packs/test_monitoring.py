@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks import pack_leaks
-from benchmarks.pack_leaks import HOUR_S, LEARN_S, ONSET_S, linear, part
+from benchmarks.pack_leaks import HOUR_S, LEARN_S, ONSET_S, linear
 from eisdiag.errors import InputError
 from eisdiag.packs.log import PackLog
 from eisdiag.packs.monitoring import (
@@ -24,11 +24,11 @@ from eisdiag.packs.monitoring.samples import Samples
 
 
 def string(blocks=4, leaking=None, every=6):
-    return part(linear(blocks, np.random.default_rng(5), leaking), slice(None, None, every))
+    return linear(blocks, np.random.default_rng(5), leaking).rows(slice(None, None, every))
 
 
 def split(log):
-    return part(log, log.time_s < LEARN_S), part(log, log.time_s >= LEARN_S)
+    return log.rows(log.time_s < LEARN_S), log.rows(log.time_s >= LEARN_S)
 
 
 def shifted(log, block, shift_v):
@@ -58,9 +58,9 @@ def gaps(log):
 SPOILS = {
     "voltages only": lambda log: replace(log, current_a=None),
     "10 mV steps": lambda log: replace(log, block_v=log.block_v.round(2)),
-    "every 10 min": lambda log: part(log, slice(None, None, 10)),
+    "every 10 min": lambda log: log.rows(slice(None, None, 10)),
     "missing readings": gaps,
-    "a break": lambda log: part(log, abs(log.time_s - 20 * HOUR_S) > 2 * HOUR_S),
+    "a break": lambda log: log.rows(abs(log.time_s - 20 * HOUR_S) > 2 * HOUR_S),
 }
 
 
@@ -107,11 +107,11 @@ def test_adaptation_follows_ageing_while_the_frozen_reference_tells_of_it():
 
 def test_the_moving_window_matches_a_batch_refit():
     log = string(8)
-    baseline = learn(part(log, slice(960)), "pca")
+    baseline = learn(log.rows(slice(960)), "pca")
     watcher = Watcher(baseline, adapt=True)
-    watched = watcher.feed(part(log, slice(960, 1201)))
+    watched = watcher.feed(log.rows(slice(960, 1201)))
     kept = np.r_[np.arange(960), 960 + np.flatnonzero(watched.statistic < 3)][-960:]
-    batch = fit_detector("pca", Samples.of(part(log, kept)), baseline.resolution_v)
+    batch = fit_detector("pca", Samples.of(log.rows(kept)), baseline.resolution_v)
     assert not np.allclose(batch.mean, baseline.detector.mean)
     assert watcher.detector.mean == pytest.approx(batch.mean)
     assert watcher.detector.limits == pytest.approx(batch.limits)
@@ -123,7 +123,7 @@ def test_chunks_change_nothing(adapt):
     baseline = learn(healthy, step_s=180)
     whole, watcher = watch(baseline, later, adapt=adapt), Watcher(baseline, adapt=adapt)
     cuts = [0, 0, 1, *np.sort(np.random.default_rng(0).integers(1, len(later), 80)), len(later)]
-    parts = [watcher.feed(part(later, slice(*ends))) for ends in pairwise(cuts)]
+    parts = [watcher.feed(later.rows(slice(*ends))) for ends in pairwise(cuts)]
     pieced = join([*parts, watcher.finish()])
     assert pieced.statistic == pytest.approx(whole.statistic)
     assert pieced.shares == pytest.approx(whole.shares)
@@ -149,7 +149,7 @@ def test_readings_that_never_move_are_learnt(method):
 def test_unusable_logs_are_refused():
     for rows in (0, 1, 20):
         with pytest.raises(InputError, match="too short"):
-            learn(part(string(), slice(rows)))
+            learn(string().rows(slice(rows)))
     with pytest.raises(InputError, match="at least two"):
         rank_blocks(string(1))
     with pytest.raises(InputError, match="same string"):

@@ -60,7 +60,7 @@ def test_whitened_healthy_residuals_have_unit_covariance():
     assert np.cov(white) == pytest.approx(np.eye(15), abs=0.12)
 
 
-def test_only_switching_separates_the_sources_pairs():
+def test_only_switching_separates_the_published_pairs():
     active = np.ones(6, int)
     settings = [active, MODULE.switch_states("IBI AAA"), MODULE.switch_states("AAA AAI")]
     passive, switched = diagnosability(MODULE, [active]), diagnosability(MODULE, settings)
@@ -76,11 +76,12 @@ def test_only_switching_separates_the_sources_pairs():
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 @pytest.mark.parametrize(("fault", "name"), [(CONTACT, "contact:2"), (SHORT, "low-voltage:6")])
-def test_the_sources_faults_need_one_action(fault, name, seed):
-    found, log = run_closed_loop(MODULE.with_faults(fault), seed)
-    # A contact shows only while current flows.
-    loaded = (log.time_s > ONSET_S) & ((abs(log.current_a) > 0.1) | (fault is SHORT))
-    assert ONSET_S < found.alarm_s <= log.time_s[loaded][0] + 2
+def test_the_published_faults_begun_under_load_need_one_action(fault, name, seed):
+    sound = log_of(seed=seed)
+    onset_s = float(sound.time_s[(sound.time_s >= ONSET_S) & (abs(sound.current_a) > 0.5)][0])
+    fault = fault.model_copy(update={"start_s": onset_s})
+    found, _log = run_closed_loop(MODULE.with_faults(fault), seed)
+    assert onset_s < found.alarm_s <= onset_s + 2
     before, after = found.stages
     assert 0.4 < beliefs(before)[name] < 0.6
     assert beliefs(after)[name] >= 0.99
@@ -146,3 +147,30 @@ def test_a_healthy_log_reveals_a_small_fault_that_is_there_from_the_start():
     assert {it.suspect.name for it in found.ranking[:2]} == {"contact:5", "switch:5"}
     with pytest.raises(InputError, match="is not healthy"):
         diagnose(MODULE, log, healthy=log_of(SHORT))
+
+
+def test_a_bad_switch_or_bypass_is_not_taken_for_the_contact():
+    # Cell 2 is bypassed from 80 s: a switch's resistance ends there, and a bypass's begins.
+    pack = MODULE.changed(switching=[Switching(start_s=80, states="IBIAAA")])
+    switch = Fault(kind="contact", at=2, ohm=0.05, start_s=ONSET_S, end_s=80)
+    found = diagnose(MODULE, simulate(pack.with_faults(switch), seed=1))
+    assert (found.status, found.ranking[0].suspect.name) == ("isolated", "switch:2")
+    bypass = Fault(kind="contact", at=2, ohm=0.05, start_s=80)
+    found = diagnose(MODULE, simulate(pack.with_faults(bypass), seed=1))
+    assert beliefs(found.stages[-1])["bypass:2"] >= found.ranking[0].belief - 0.01
+
+
+@pytest.mark.parametrize(
+    ("field", "offset", "ohm", "name"),
+    [
+        ("voltage_v", 0.1, 0, "voltage-sensor"),
+        ("voltage_v", 0, 0.02, "link"),
+        ("current_a", -0.5, 0, "current-sensor"),
+    ],
+)
+def test_faults_of_the_whole_pack_are_named(field, offset, ohm, name):
+    log = log_of()
+    added = (offset - ohm * log.current_a) * (log.time_s > ONSET_S)
+    best = diagnose(MODULE, replace(log, **{field: getattr(log, field) + added})).ranking[0]
+    assert best.suspect.name == name
+    assert best.suspect.sign * best.size == pytest.approx(offset + ohm, rel=0.05)

@@ -104,8 +104,10 @@ class Circuit:
         share = float(branches @ self._shares)
         if share <= 0:
             return size
-        own = self._shares * self._member[(it.block or 1) - 1]
-        return size / (1 + size * share * (1 - share) / float(own @ self._paths_ohm @ own))
+        closed = self.bypassed & (self.block_of == (it.block or 1) - 1)
+        siemens = np.linalg.inv(self._paths_ohm[np.ix_(closed, closed)])
+        round_siemens = branches[closed] @ siemens @ branches[closed] - share**2 * siemens.sum()
+        return size / (1 + size * float(round_siemens))  # Sherman and Morrison
 
     def even_readings(self, current_a: float) -> FloatArray:
         """One row with only its currents, shared evenly: enough to foresee signatures."""

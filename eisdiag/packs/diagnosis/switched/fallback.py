@@ -1,14 +1,13 @@
 """For a pack whose cells cannot be modelled one by one: name the block, but not the cause."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag.packs import monitoring
-from eisdiag.packs.log import ACTIVE, PackLog
+from eisdiag.packs.log import PackLog
 
 HEALTHY_SHARE = 0.25  # of a log, unless a healthy one is given
 
@@ -32,10 +31,10 @@ class BlockFinding:
 
 def find_block(log: PackLog, healthy: PackLog | None = None) -> BlockFinding:
     """Without a healthy log, a fault that is there from the start shows only as imbalance."""
-    log = _all_active(log)
+    log = log.all_active()
     ranking = monitoring.rank_blocks(log)
     start_s = log.time_s[0] + HEALTHY_SHARE * np.ptp(log.time_s)
-    sound = before(log, start_s) if healthy is None else _all_active(healthy)
+    sound = log.before(start_s) if healthy is None else healthy.all_active()
     try:
         baseline = monitoring.learn(sound)
     except InputError:
@@ -45,21 +44,3 @@ def find_block(log: PackLog, healthy: PackLog | None = None) -> BlockFinding:
         return BlockFinding((), ranking, 0.0, (note,))
     alarms = monitoring.watch(baseline, log).alarms
     return BlockFinding(alarms, ranking, float(np.ptp(sound.time_s)))
-
-
-def before(log: PackLog, time_s: float) -> PackLog:
-    return _selected(log, log.time_s < time_s)
-
-
-def columns(log: PackLog) -> dict[str, Any]:
-    values = {field.name: getattr(log, field.name) for field in fields(log)}
-    return {name: each for name, each in values.items() if isinstance(each, np.ndarray)}
-
-
-def _all_active(log: PackLog) -> PackLog:
-    """Blocks that are switched differently cannot be compared."""
-    return log if log.switches is None else _selected(log, (log.switches == ACTIVE).all(axis=1))
-
-
-def _selected(log: PackLog, rows: Any) -> PackLog:
-    return replace(log, **{name: values[rows] for name, values in columns(log).items()})

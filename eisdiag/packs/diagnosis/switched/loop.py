@@ -3,7 +3,6 @@
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag.packs.diagnosis.switched.diagnosing import MOST_CELLS, Diagnosis, can_model, diagnose
-from eisdiag.packs.diagnosis.switched.fallback import before, columns
 from eisdiag.packs.log import PackLog
 from eisdiag.packs.simulation import Pack, Switching, load_of, simulate
 
@@ -28,7 +27,7 @@ def run_closed_loop(pack: Pack, seed: int = 0) -> tuple[Diagnosis, PackLog]:
     if found.alarm_s is None:
         return found, log
     until_s = _first_load_s(pack, log, found.alarm_s) + max(OBSERVED_S, LEAST_ROWS * step_s)
-    log = before(log, until_s)
+    log = log.before(until_s)
     found = diagnose(pack, log)
     for _action in range(MOST_ACTIONS):
         if found.next_setting is None:
@@ -54,6 +53,6 @@ def _run(pack: Pack, seed: int, past: PackLog | None, until_s: float) -> PackLog
     longer = pack.changed(run={"duration_s": until_s})
     log = simulate(longer, load_of(longer, seed), seed)
     if past is not None:
-        for name, values in columns(past).items():
+        for name, values in past.columns.items():
             getattr(log, name)[: len(past)] = values
     return log
