@@ -26,7 +26,7 @@ class Alarm:
     direction: str  # "falls" or "rises", against the other blocks
     deviation_v: float
     share: float
-    other: int | None = None  # of just two blocks: the one that may have moved instead
+    other: int | None = None  # a block that explains the change about as well
 
     @property
     def text(self) -> str:
@@ -51,7 +51,7 @@ class Alarm:
                 "gassing or a drifting channel. Test it."
             )
         if self.other:
-            message += " " + _("With only two blocks, block {other} may have moved instead.")
+            message += " " + _("Block {other} may have moved instead: test that too.")
         return message.format(block=self.block, other=self.other, mv=1000 * abs(self.deviation_v))
 
 
@@ -93,7 +93,7 @@ class Vote:
                 if now_s - self._heard_s.get(block, -np.inf) > FORGET_WINDOWS * self._window_s:
                     way = "falls" if evidence[row, block] < 0 else "rises"
                     size_v, part = float(deviation_v[row, block]), float(share[row, block])
-                    other = 2 - block if blocks == 2 else None
+                    other = _rival(evidence[row], block)
                     alarms.append(Alarm(now_s, block + 1, self._kind, way, size_v, part, other))
                 self._open, self._heard_s[block] = block, now_s
         return share, alarms
@@ -114,6 +114,13 @@ class Vote:
         self._since_s = time_s[-1]
         means = (totals[ends] - totals[starts]) / (ends - starts)[:, None]
         return means, clock_s[before:] >= reach_s / 2
+
+
+def _rival(evidence: FloatArray, block: int) -> int | None:
+    """From 1. Two blocks in series under a fixed voltage mirror each other, in any pack."""
+    strength = np.abs(evidence)
+    own, strength[block] = strength[block], 0
+    return int(strength.argmax()) + 1 if strength.max() >= RISING_WEIGHT * own else None
 
 
 class ShortedCells:

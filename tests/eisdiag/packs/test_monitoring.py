@@ -49,6 +49,18 @@ def test_the_leak_benchmark(blocks):
     assert np.median(delays_h) <= 9
 
 
+@pytest.mark.parametrize(
+    ("blocks", "mirrored", "other"), [(2, False, 2), (4, False, None), (4, True, 2)]
+)
+def test_an_alarm_names_a_block_that_may_have_moved_instead(blocks, mirrored, other):
+    log = string(blocks)
+    step_v = 0.1 * (log.time_s > ONSET_S)
+    healthy, later = split(shifted(shifted(log, 0, -step_v), 1, mirrored * step_v))
+    (alarm,) = watch(learn(healthy), later).alarms
+    assert (alarm.block, alarm.other) == (1, other)
+    assert ("Block 2" in alarm.text) == bool(other)
+
+
 def gaps(log):
     lost = np.random.default_rng(0).random(log.block_v.shape) < 0.05
     lost[log.time_s > 20 * HOUR_S, 0] = True
