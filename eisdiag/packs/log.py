@@ -9,6 +9,7 @@ import numpy as np
 from eisdiag.arrays import BoolArray, FloatArray, IntArray
 
 IDLE, ACTIVE, BYPASSED = 0, 1, 2
+SILENT_ROWS = 30  # so many in a row without a reading are a broken lead, not a lost line
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,6 +53,14 @@ class PackLog:
 
     def before(self, time_s: float) -> Self:
         return self.rows(self.time_s < time_s)
+
+    def silent_blocks(self) -> list[int]:
+        """From 1."""
+        missing = np.cumsum(
+            np.vstack([np.zeros(self.blocks, bool), np.isnan(self.block_v)]), axis=0
+        )
+        silent = (missing[SILENT_ROWS:] - missing[:-SILENT_ROWS] == SILENT_ROWS).any(axis=0)
+        return [int(index) + 1 for index in np.flatnonzero(silent)]
 
     def all_active(self) -> Self:
         """The rows in which no cell is switched out: only there can blocks be compared."""

@@ -63,6 +63,11 @@ def read_pack_log(path: str | Path, options: LogOptions | None = None) -> PackLo
         source=str(path),
     )
     log = _with_current(table, _with_cells(table, blocks, log, timeline), timeline, options)
+    note = _(
+        "Block {block} has long stretches without readings, and is not watched there. Check its "
+        "lead."
+    )
+    table.notes.extend(note.format(block=block) for block in log.silent_blocks())
     return replace(log, notes=tuple(dict.fromkeys(table.notes)))
 
 
@@ -166,7 +171,12 @@ def _with_current(
     seen = discharge_sign(current_a, log.block_v.sum(axis=1)) if log.switches is None else None
     sign = stated_sign(options) or seen or 1
     if seen == -sign:
-        table.notes.append(_("The voltage contradicts --discharge. Check the current's sign."))
+        table.notes.append(
+            _(
+                "The voltage contradicts the current's sign, as --discharge or the healthy log "
+                "set it."
+            )
+        )
     elif seen == -1 and not options.discharge:
         table.notes.append(_("Discharge is negative in this log, as the voltage shows."))
     return replace(log, current_a=sign * held(current_a, 0.0) + 0.0, discharge_sign=sign)

@@ -72,6 +72,8 @@ def find_blocks(table: LogTable, named: Sequence[str] = (), taps: bool | None = 
         table.note_assumed(unstated[0], "V")
     read_v = Blocks(columns, tuple(sizes_v)).voltages(table)
     usual_v = np.array([_median(each) for each in read_v.T])
+    highest = int(np.nan_to_num(abs(usual_v)).argmax())
+    table.require_battery(columns[highest], usual_v[highest])
     if (usual_v < 0).sum() > (usual_v > 0).sum():
         table.notes.append(_("The voltage is negative, as with swapped leads, and is reversed."))
         sizes_v, usual_v = -sizes_v, -usual_v

@@ -18,7 +18,7 @@ from eisdiag.formats.table import Table, split_line
 from eisdiag.language import _
 from eisdiag.logs.reading.columns import LogTable
 from eisdiag.logs.reading.time import Timeline, read_time, start_of
-from eisdiag.packs.log import PackLog
+from eisdiag.packs.log import SILENT_ROWS, PackLog
 from eisdiag.packs.reading import (
     PackOptions,
     current_column,
@@ -34,7 +34,6 @@ from eisdiag.packs.stream_lines import Line, SteadyClock, whole_lines
 Tell = Callable[[str], None]
 
 _FIRST_ROWS = 3  # from which units, taps and the kind of clock are told
-_SILENT_ROWS = 30
 _MOST_HEAD_LINES = limits.MAX_TITLE_LINES + 20
 
 
@@ -138,7 +137,7 @@ class _Reader:
         self.clock = SteadyClock(self._complain)
         self.before: tuple[Line, float] | None = None  # the last row that was read, and its time
         self.held_a, self.held_c = 0.0, np.nan
-        self.silent_rows = np.full(len(self.names), _SILENT_ROWS - _FIRST_ROWS)
+        self.silent_rows = np.full(len(self.names), SILENT_ROWS - _FIRST_ROWS)
         if self.current and not options.discharge:
             table.notes.append(_("Discharge is taken as positive. --discharge changes that."))
         for note in dict.fromkeys(table.notes):
@@ -169,7 +168,7 @@ class _Reader:
         trailing = np.logical_and.accumulate(missing[::-1]).sum(axis=0)
         before = self.silent_rows * missing.all(axis=0)
         self.silent_rows = before + trailing
-        for block in np.flatnonzero((before < _SILENT_ROWS) & (self.silent_rows >= _SILENT_ROWS)):
+        for block in np.flatnonzero((before < SILENT_ROWS) & (self.silent_rows >= SILENT_ROWS)):
             note = _("Block {block} gives no readings and is not watched. Check its lead.")
             self.tell(f"{self.head.path}: {note.format(block=block + 1)}")
 

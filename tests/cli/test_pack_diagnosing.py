@@ -60,7 +60,7 @@ def test_a_loggers_own_headings_and_the_doubt_of_two_blocks(eisdiag, tmp_path):
     flags = ("--column", "time=Run [h]", "--block", "L [mV]", "--block", "R [mV]")
     (found,) = eisdiag("pack", "diagnose", tmp_path / "a.csv", *flags, "--json").results
     assert 24 * 3600 < found["time_s"] < 36 * 3600
-    assert "block 1 may have moved instead" in found["advice"][0]
+    assert found["suspects"] == [2, 1]
     assert found["next_command"].endswith("--blocks 2")
 
 

@@ -81,3 +81,11 @@ def test_a_mismatch_offers_a_command_that_goes_on_from_the_test(eisdiag):
     (result,) = eisdiag(*shlex.split(command), "--json").results
     assert [it["step"] for it in result["steps"]] == ["rest", "clamps"]
     assert result["ranking"][0]["place"] == 2
+
+
+def test_piped_answers_of_a_flat_string_never_read_as_faultless(eisdiag, monkeypatch):
+    answers = b"rest = 10.5 10.5\nclamps = 4.1 4.2\nlinks = 0.2\n"
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(answers)))
+    shown = eisdiag("pack", "diagnose", "--guided", "--answers", "-", "--confirmed").out
+    assert "deeply discharged" in shown
+    assert "No fault" not in shown

@@ -45,6 +45,7 @@ def test_file_pipe_and_saved_baseline_agree(eisdiag, logs, monkeypatch):
     assert eisdiag("pack", "monitor", "--healthy", "good.csv", "--save", "b.model").status == 0
     pipe_in(monkeypatch, logs / "bad.csv")
     piped = eisdiag("pack", "monitor", "-", "--baseline", "b.model", "--json", "--plot", "p.svg")
+    assert piped.results[0].pop("others") == alarms[0].pop("others") == []
     assert piped.results == [pytest.approx(alarms[0])]
     assert "Block 3" in (logs / "p.svg").read_text()
     assert eisdiag("pack", "monitor", "also.csv", "--baseline", "b.model", "--json").results == []
@@ -101,3 +102,19 @@ def test_what_is_kept_of_a_stream_is_bounded():
     kept = thinned([Watched(np.arange(50_000.0), statistic, np.ones((50_000, 2)), statistic)])
     assert len(kept) <= 2001
     assert kept.time_s[kept.statistic.argmax()] == 31_337
+
+
+def test_a_unit_that_suits_only_one_of_two_logs_is_refused(eisdiag, logs):
+    bad = string(2, falling=3)
+    write_pack_log(replace(bad, block_v=1000 * bad.block_v), logs / "mv.csv")
+    for command in ("monitor", "diagnose"):
+        run = eisdiag("pack", command, "mv.csv", "--healthy", "good.csv", "--unit", "mV")
+        assert run.status == 1
+        assert "good.csv" in run.err
+        assert "which no battery does" in run.err
+
+
+def test_volts_under_a_millivolt_heading_are_refused_for_one_battery_too(eisdiag, tmp_path):
+    (tmp_path / "a.csv").write_text("time_s,I [A],U [mV]\n0,1,12.600\n1,1,12.600\n2,1,12.500\n")
+    run = eisdiag("log", "capacity", "a.csv")
+    assert (run.status, "0.0126 V, which no battery does" in run.err) == (1, True)

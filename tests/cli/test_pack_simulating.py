@@ -68,3 +68,8 @@ def test_bad_input_is_named_and_nothing_is_written(eisdiag, tmp_path, text, flag
     assert run.status == 1
     assert expected in run.err
     assert not (tmp_path / "log.csv").exists()
+
+
+def test_an_unknown_kind_of_fault_lists_the_known(eisdiag):
+    run = eisdiag("pack", "simulate", "vehicle-24v", *SHORT, "--fault", "short:2")
+    assert "short:2: there is no such fault. Choose one of: contact, internal-short" in run.err

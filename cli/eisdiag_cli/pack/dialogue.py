@@ -12,8 +12,10 @@ from typer import Option
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag_cli.output import complain, print_json, print_table, printable, tell
+from eisdiag_cli.pack.reading import STANDARD_INPUT
 
 if TYPE_CHECKING:
+    from eisdiag.packs.diagnosis.guided.answers import Written
     from eisdiag.packs.diagnosis.guided.dialogue import Dialogue
     from eisdiag.packs.diagnosis.guided.model import StringSetup
     from eisdiag.packs.diagnosis.guided.practice import PracticeString
@@ -35,7 +37,9 @@ Answer = Annotated[
     list[str] | None,
     Option(metavar="STEP=READINGS", help='Guided: such as "rest=12.66 12.21" or "links=skip".'),
 ]
-Answers = Annotated[Path | None, Option(metavar="FILE", help="Guided: such answers, one a line.")]
+Answers = Annotated[
+    Path | None, Option(metavar="FILE", help="Guided: such answers, one a line; - for a pipe.")
+]
 Confirmed = Annotated[bool, Option("--confirmed", help="Guided: accept unlikely readings.")]
 OneMeter = Annotated[
     bool, Option("--one-meter", help="Guided: one voltmeter reads all blocks, not a channel each.")
@@ -69,7 +73,7 @@ def guide(given: Guidance, seed: int, as_json: bool) -> None:
     from eisdiag.packs.diagnosis.guided.dialogue import start
     from eisdiag.packs.diagnosis.guided.practice import practice_string
 
-    written = string_answers.read_answers(given.answers) if given.answers else []
+    written = _read_answers(given.answers) if given.answers else []
     written += [string_answers.Written("--answer", text) for text in given.answer or []]
     blocks = string_answers.count_blocks(written) if given.blocks is None else given.blocks
     at_terminal = sys.stdin.isatty() and sys.stderr.isatty() and not as_json
@@ -97,6 +101,18 @@ def guide(given: Guidance, seed: int, as_json: bool) -> None:
         print_json([dialogue.to_dict() | {"simulated_fault": truth}])
     else:
         _show(dialogue, string)
+
+
+def _read_answers(path: Path) -> "list[Written]":
+    from eisdiag.formats.text import decode_text
+    from eisdiag.packs.diagnosis.guided.answers import MOST_BYTES, answers_in, read_answers
+
+    if path != STANDARD_INPUT:
+        return read_answers(path)
+    name, data = _("standard input"), sys.stdin.buffer.read(MOST_BYTES + 1)
+    if len(data) > MOST_BYTES:
+        raise InputError(_("{path}: too long for answers. Give one a line.").format(path=name))
+    return answers_in(decode_text(data, name), name)
 
 
 def offer(judged: "Sequence[Judged]") -> None:

@@ -204,10 +204,16 @@ def _ranked(each: "Ranked") -> dict[str, Any]:
 
 def _block_result(found: "BlockFinding", series: int, has_healthy: bool) -> dict[str, Any]:
     advice = [*found.notes, *(alarm.text for alarm in found.alarms[:MOST_SHOWN])]
+    for each in found.ranking:
+        if each.block in found.mismatched:
+            message = _("Block {block} is {mv:.0f} mV below the median block on average.")
+            advice.append(message.format(block=each.block, mv=-1000 * each.imbalance_v))
     if found.block:
-        message = _("Block {block} is suspect. Block voltages alone do not show the cause.")
-        advice.append(message.format(block=found.block))
-    elif found.status == "healthy":
+        message = _("Suspect: block {blocks}. Block voltages alone do not show the cause.")
+        advice.append(message.format(blocks=", ".join(map(str, found.suspects))))
+    elif found.doubts:
+        advice += [_("Cannot tell."), *found.doubts]
+    else:
         advice.append(_("No alarm."))
     if not (has_healthy or found.block):
         message = _(
@@ -230,6 +236,7 @@ def _block_result(found: "BlockFinding", series: int, has_healthy: bool) -> dict
         "status": found.status,
         "time_s": found.alarms[0].time_s if found.alarms else None,
         "block": found.block,
+        "suspects": list(found.suspects),
         "fault": None,
         "imbalance": [asdict(each) for each in found.ranking],
         "next_command": command,

@@ -21,6 +21,7 @@ from eisdiag.formats.text import read_bytes
 from eisdiag.language import _
 
 _BATTERY = "(batt?|battery|batterie|akku|pack|terminal|klemmen|cell|zell|zellen|string|measured)"
+_LEAST_BATTERY_V = 0.5
 _OVERLOAD = 1e9  # instruments write 9.9E37 for a reading beyond their range
 _UNIT_ENDS = re.compile(r"(.+?)(m[avs]|m?ah)")  # CurrentmA
 
@@ -139,6 +140,17 @@ class LogTable:
             raise self.error(problem.format(heading=shown(heading.text), base=base))
         self.note_assumed(column, base)
         return values
+
+    def require_battery(self, column: int, usual_v: float) -> None:
+        """Volts that were read as millivolts would shrink every fault to nothing."""
+        if (self.stated_size(column, "V") or 1) < 1 and 0 < abs(usual_v) < _LEAST_BATTERY_V:
+            problem = _(
+                "{heading} reads about {volts:.3g} V, which no battery does. Put the right unit "
+                "in the heading; --unit holds for every log that names none."
+            )
+            raise self.error(
+                problem.format(heading=shown(self.heading(column).text), volts=usual_v)
+            )
 
     def note_assumed(self, column: int, unit: str) -> None:
         note = _("{heading} names no unit and is read as {unit}. --unit changes that.")

@@ -88,6 +88,7 @@ def _voltage_v(table: LogTable) -> FloatArray:
         )
         table.notes.append(note.format(count=strays.sum(), line=table.grid.lines[strays][0]))
         voltage_v[strays] = np.nan
+    table.require_battery(column, float(np.nanmax(voltage_v, initial=0)))
     return voltage_v
 
 

@@ -1,6 +1,6 @@
 """Learn how the blocks of a healthy string differ, and notice when that changes."""
 
-from eisdiag.packs.monitoring.alarms import DRIFT, FAULT, SHORTED_CELL, Alarm
+from eisdiag.packs.monitoring.alarms import DRIFT, FAULT, LOW_BLOCK, SHORTED_CELL, Alarm
 from eisdiag.packs.monitoring.baseline import (
     METHODS,
     Baseline,
@@ -14,6 +14,7 @@ from eisdiag.packs.monitoring.watcher import Watched, Watcher, join, watch
 __all__ = [
     "DRIFT",
     "FAULT",
+    "LOW_BLOCK",
     "METHODS",
     "SHORTED_CELL",
     "Alarm",

@@ -7,11 +7,11 @@ import numpy as np
 from eisdiag.arrays import BoolArray, FloatArray
 from eisdiag.language import _
 from eisdiag.packs.monitoring.baseline import LEAST_VOTES
-from eisdiag.packs.monitoring.imbalance import below_peers_v, lacks_cell
+from eisdiag.packs.monitoring.imbalance import lagging_v, missing_v
 from eisdiag.packs.monitoring.samples import Samples
 from eisdiag.packs.monitoring.scores import Scores, shares
 
-FAULT, DRIFT, SHORTED_CELL = "fault", "drift", "shorted_cell"
+FAULT, DRIFT, LOW_BLOCK, SHORTED_CELL = "fault", "drift", "low_block", "shorted_cell"
 RAISED, CALM = 0.5, 0.1  # shares of the window above the limit
 FORGET_WINDOWS = 24  # a fault may show under one load only, so an episode outlasts a lull
 RISING_WEIGHT = 0.85  # a fault far more often lowers a block
@@ -22,11 +22,11 @@ SHORT_S, SHORT_SAMPLES = 60.0, 3
 class Alarm:
     time_s: float  # on the log's own clock
     block: int  # from 1
-    kind: str  # FAULT, SHORTED_CELL, or DRIFT from the frozen reference while adapting
+    kind: str  # FAULT, LOW_BLOCK, SHORTED_CELL, or DRIFT from the frozen reference while adapting
     direction: str  # "falls" or "rises", against the other blocks
     deviation_v: float
     share: float
-    other: int | None = None  # a block that explains the change about as well
+    others: tuple[int, ...] = ()  # blocks that explain the change about as well
 
     @property
     def text(self) -> str:
@@ -34,6 +34,11 @@ class Alarm:
             message = _(
                 "Block {block} is {mv:.0f} mV below the others: a shorted or exhausted cell, or "
                 "a loose sense lead. Test it before the next use."
+            )
+        elif self.kind == LOW_BLOCK:
+            message = _(
+                "Block {block} is {mv:.0f} mV below the others: it is weak or drained, or has a "
+                "poor joint or sense lead. Test it before the next use."
             )
         elif self.kind == DRIFT:
             message = _(
@@ -43,16 +48,17 @@ class Alarm:
         elif self.direction == "falls":
             message = _(
                 "Block {block} falls {mv:.0f} mV against the others: a soft short, a weakening "
-                "block or a drifting channel. Test it."
+                "block, a poor joint or a drifting channel. Test it."
             )
         else:
             message = _(
                 "Block {block} rises {mv:.0f} mV against the others: a poor joint, early "
                 "gassing or a drifting channel. Test it."
             )
-        if self.other:
-            message += " " + _("Block {other} may have moved instead: test that too.")
-        return message.format(block=self.block, other=self.other, mv=1000 * abs(self.deviation_v))
+        if self.others:
+            message += " " + _("Test block {others} too, which may have moved instead.")
+        others = ", ".join(map(str, self.others))
+        return message.format(block=self.block, others=others, mv=1000 * abs(self.deviation_v))
 
 
 class Vote:
@@ -72,12 +78,14 @@ class Vote:
 
     def feed(self, time_s: FloatArray, scores: Scores) -> tuple[FloatArray, list[Alarm]]:
         """Each block's share over the window that ends at each sample, and the new alarms."""
-        blocks = scores.evidence.shape[1]
         votes = np.zeros((len(time_s), 2))
         votes[:, : scores.ratios.shape[1]] = scores.ratios > 1
-        means, full = self._windows(time_s, np.hstack([votes, scores.evidence, scores.deviation_v]))
-        above, evidence = means[:, :2].max(axis=1), means[:, 2 : 2 + blocks]
-        deviation_v, share = means[:, 2 + blocks :], shares(evidence)
+        out = votes.max(axis=1, keepdims=True)
+        ballots = [votes, out, scores.evidence, scores.deviation_v, out * scores.deviation_v]
+        means, full = self._windows(time_s, np.hstack(ballots))
+        above, out_share = means[:, :2].max(axis=1), means[:, 2]
+        evidence, deviation_v, out_v = np.hsplit(means[:, 3:], 3)
+        share = shares(evidence)
         # One block's fall can look like another's rise, and of two blocks always does.
         suspects = np.maximum(-evidence, RISING_WEIGHT * evidence).argmax(axis=1)
         alarms = []
@@ -92,9 +100,10 @@ class Vote:
             ):
                 if now_s - self._heard_s.get(block, -np.inf) > FORGET_WINDOWS * self._window_s:
                     way = "falls" if evidence[row, block] < 0 else "rises"
-                    size_v, part = float(deviation_v[row, block]), float(share[row, block])
-                    other = _rival(evidence[row], block)
-                    alarms.append(Alarm(now_s, block + 1, self._kind, way, size_v, part, other))
+                    # The whole window's mean would halve a sudden fault.
+                    size_v = float(out_v[row, block] / out_share[row])
+                    part, others = float(share[row, block]), _rivals(evidence[row], block)
+                    alarms.append(Alarm(now_s, block + 1, self._kind, way, size_v, part, others))
                 self._open, self._heard_s[block] = block, now_s
         return share, alarms
 
@@ -116,26 +125,25 @@ class Vote:
         return means, clock_s[before:] >= reach_s / 2
 
 
-def _rival(evidence: FloatArray, block: int) -> int | None:
+def _rivals(evidence: FloatArray, block: int) -> tuple[int, ...]:
     """From 1. Two blocks in series under a fixed voltage mirror each other, in any pack."""
-    strength = np.abs(evidence)
-    own, strength[block] = strength[block], 0
-    return int(strength.argmax()) + 1 if strength.max() >= RISING_WEIGHT * own else None
+    alike = np.flatnonzero(abs(evidence) >= RISING_WEIGHT * abs(evidence[block]))
+    return tuple(int(each) + 1 for each in alike if each != block)
 
 
-class ShortedCells:
+class FarBelow:
     """A fixed threshold that must hold for a minute; it owes nothing to the healthy log."""
 
-    def __init__(self, window_s: float) -> None:
-        self._forget_s = FORGET_WINDOWS * window_s
+    def __init__(self, kind: str, window_s: float) -> None:
+        self._kind, self._forget_s = kind, FORGET_WINDOWS * window_s
         self._count = 0
         self._runs: dict[int, tuple[float, int, int]] = {}  # start, first and last sample
         self._heard_s: dict[int, float] = {}
 
     def feed(self, samples: Samples) -> list[Alarm]:
         alarms = []
-        below_v = below_peers_v(samples.block_v)
-        for row, block in np.argwhere(lacks_cell(samples.block_v)).tolist():
+        below_v = lagging_v(samples) if self._kind == LOW_BLOCK else missing_v(samples.block_v)
+        for row, block in np.argwhere(below_v > 0).tolist():
             now_s, index = float(samples.time_s[row]), self._count + row
             start_s, first, last = self._runs.get(block, (now_s, index, index))
             if index - last > SHORT_SAMPLES:
@@ -144,7 +152,7 @@ class ShortedCells:
             if now_s - start_s >= SHORT_S and index - first + 1 >= SHORT_SAMPLES:
                 if now_s - self._heard_s.get(block, -np.inf) > self._forget_s:
                     size_v = -float(below_v[row, block])
-                    alarms.append(Alarm(now_s, block + 1, SHORTED_CELL, "falls", size_v, 1.0))
+                    alarms.append(Alarm(now_s, block + 1, self._kind, "falls", size_v, 1.0))
                 self._heard_s[block] = now_s
         self._count += len(samples)
         return alarms

@@ -8,11 +8,14 @@ from eisdiag.arrays import BoolArray, FloatArray
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag.packs.log import PackLog
-from eisdiag.packs.monitoring.samples import Samples, rest_below_a
+from eisdiag.packs.monitoring.samples import LEAST_REST_A, Samples, rest_below_a
 
 MISSING_CELL_V = 1.5  # a shorted lead-acid cell takes about 2.1 V with it
 # Five cells do not reach the first, even on charge; a 12 V block there only lags a gassing one.
 SOUND_BLOCK_V = (12.5, 16.0)
+UNCHARGED_BLOCK_V = (11.5, 13.2)  # a 12 V block there has all its cells, and is not gassing
+LOW_SHARE = 0.04  # 0.5 V of 12: far more than sound blocks differ by, short of empty
+LEAST_BLOCK_V = 1.0  # below it, the leads are off
 LEAST_ROWS = 3  # fewer may be a switching edge, read at different moments
 
 
@@ -59,15 +62,40 @@ def rank_blocks(log: PackLog) -> tuple[Imbalance, ...]:
     return tuple(sorted(ranked, key=lambda each: each.imbalance_v))
 
 
-def below_peers_v(block_v: FloatArray) -> FloatArray:
-    """From the upper median, which of two blocks is the higher one."""
+def peers_v(block_v: FloatArray) -> FloatArray:
+    """Each row's upper median, which of two blocks is the higher one."""
     middle = np.isfinite(block_v).sum(axis=1, keepdims=True) // 2
-    return np.take_along_axis(np.sort(block_v, axis=1), middle, axis=1) - block_v
+    return np.take_along_axis(np.sort(block_v, axis=1), middle, axis=1)
+
+
+def missing_v(block_v: FloatArray) -> FloatArray:
+    """What a block lacks if that is a cell's worth, else 0. Most blocks may lack one."""
+    whole = (block_v > UNCHARGED_BLOCK_V[0]) & (block_v < UNCHARGED_BLOCK_V[1])
+    best_v = np.where(whole, block_v, -np.inf).max(axis=1, keepdims=True)
+    below_v = np.maximum(peers_v(block_v), best_v) - block_v
+    return np.where((below_v >= MISSING_CELL_V) & ~_is_sound(block_v), below_v, 0.0)
 
 
 def lacks_cell(block_v: FloatArray) -> BoolArray:
-    sound = (block_v > SOUND_BLOCK_V[0]) & (block_v < SOUND_BLOCK_V[1])
-    return (below_peers_v(block_v) >= MISSING_CELL_V) & ~sound
+    return missing_v(block_v) > 0
+
+
+def lagging_v(samples: Samples) -> FloatArray:
+    """How far a block is below its peers if that is gross, but less than a cell's worth; else 0.
+
+    On charge, the first to be full leaves the others behind. Only of 12 V blocks is it known
+    where that begins, so for other cells charge does not count.
+    """
+    usual_v = peers_v(samples.block_v)
+    below_v = usual_v - samples.block_v
+    exempt = _is_sound(samples.block_v) | lacks_cell(samples.block_v) | (usual_v < LEAST_BLOCK_V)
+    is_12_v = (usual_v > UNCHARGED_BLOCK_V[0]) & (usual_v < SOUND_BLOCK_V[1])
+    exempt |= (samples.current_a < -LEAST_REST_A)[:, None] & ~is_12_v
+    return np.where((below_v >= LOW_SHARE * usual_v) & ~exempt, below_v, 0.0)
+
+
+def _is_sound(block_v: FloatArray) -> BoolArray:
+    return (block_v > SOUND_BLOCK_V[0]) & (block_v < SOUND_BLOCK_V[1])
 
 
 def require_blocks(log: PackLog) -> None:

@@ -13,17 +13,20 @@ from eisdiag.packs.monitoring.alarms import (
     DRIFT,
     FAULT,
     FORGET_WINDOWS,
+    LOW_BLOCK,
     SHORTED_CELL,
     Alarm,
-    ShortedCells,
+    FarBelow,
     Vote,
 )
 from eisdiag.packs.monitoring.baseline import Baseline, Detector, fit_detector
+from eisdiag.packs.monitoring.imbalance import LEAST_BLOCK_V, peers_v
 from eisdiag.packs.monitoring.samples import Averager, Samples
 from eisdiag.packs.monitoring.scores import Scores
 
 BATCH = 4096  # samples scored at once, which bounds the memory
 REFITS = 16  # while the adapting window moves by its own length
+MOST_RATIO = 1.8  # between the voltages of one block, full and under a starter
 LEAST_CHANGE = 2.5e-4  # of the block voltage, 3 mV of 12 V: less is no reason for an alarm
 
 
@@ -48,12 +51,13 @@ class Watcher:
     def __init__(self, baseline: Baseline, *, adapt: bool = False) -> None:
         self.baseline, self.adapt = baseline, adapt
         self.detector: Detector = baseline.detector
-        size_v = float(abs(baseline.healthy.block_v).mean())
-        least_v = max(LEAST_CHANGE * size_v, baseline.resolution_v)
+        self._size_v = float(abs(baseline.healthy.block_v).mean())
+        self._is_same_kind = False
+        least_v = max(LEAST_CHANGE * self._size_v, baseline.resolution_v)
         self._averager = Averager(baseline.step_s)
         self._vote = Vote(FAULT, baseline.window_s, least_v)
         self._frozen_vote = Vote(DRIFT, baseline.window_s, least_v)
-        self._shorts = ShortedCells(baseline.window_s)
+        self._thresholds = [FarBelow(kind, baseline.window_s) for kind in (SHORTED_CELL, LOW_BLOCK)]
         self._usual_rows = float(np.median(baseline.healthy.rows))
         self._recent, self._accepted = baseline.healthy, baseline.healthy[:0]
         self._period = max(len(baseline.healthy) // REFITS, 1) if adapt else BATCH
@@ -70,7 +74,27 @@ class Watcher:
             raise InputError(
                 message.format(path=name, count=rows.blocks, healthy=self.baseline.blocks)
             )
-        return self._watch(self._averager.feed(Samples.of(rows)))
+        samples = Samples.of(rows)
+        self._require_same_kind(samples, rows.source or _("The log"))
+        return self._watch(self._averager.feed(samples))
+
+    def _require_same_kind(self, samples: Samples, name: str) -> None:
+        """A baseline of other blocks, or in another unit, would let any fault pass.
+
+        Only the first live rows are checked: whatever happens later is the string's doing.
+        """
+        live_v = peers_v(samples.block_v)
+        live_v = live_v[live_v >= LEAST_BLOCK_V]
+        if self._is_same_kind or not len(live_v):
+            return
+        level_v = float(np.median(live_v))
+        if not self._size_v / MOST_RATIO < level_v < self._size_v * MOST_RATIO:
+            message = _(
+                "{path}: its blocks read about {volts:.3g} V, but those of the healthy log "
+                "{healthy:.3g} V. Use logs of the same string, and check their units."
+            )
+            raise InputError(message.format(path=name, volts=level_v, healthy=self._size_v))
+        self._is_same_kind = True
 
     def finish(self) -> Watched:
         """Judges the rows that were waiting for their averaging step to end."""
@@ -79,7 +103,7 @@ class Watcher:
     def _watch(self, samples: Samples) -> Watched:
         nothing = np.empty(0)
         parts = [Watched(nothing, nothing, np.empty((0, self.baseline.blocks)), nothing)]
-        alarms = self._shorts.feed(samples)
+        alarms = [alarm for each in self._thresholds for alarm in each.feed(samples)]
         while len(samples):
             room = self._period - self._seen % self._period
             batch, samples = samples[:room], samples[room:]
@@ -123,7 +147,7 @@ class Watcher:
 
     def _is_news(self, alarm: Alarm) -> bool:
         """A milder alarm adds nothing to a recent graver one for the same block."""
-        gravity = (DRIFT, FAULT, SHORTED_CELL).index
+        gravity = (DRIFT, FAULT, LOW_BLOCK, SHORTED_CELL).index
         told = self._told.get(alarm.block)
         recent = told and alarm.time_s - told.time_s <= FORGET_WINDOWS * self.baseline.window_s
         if told and recent and gravity(alarm.kind) < gravity(told.kind):

@@ -1,11 +1,12 @@
 """Durations, faults and switch settings as they are typed on a command line."""
 
 import re
-from typing import Any
+from typing import Any, get_args
 
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag.packs.simulation.description import Pack
+from eisdiag.packs.simulation.parts import Kind
 
 UNITS_S = {"": 1, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}
 NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
@@ -27,6 +28,9 @@ def fault(text: str, pack: Pack) -> dict[str, Any]:
         message = _("{text}: write a fault like contact:2 or internal-short:3:5.0@24h.")
         raise InputError(message.format(text=text))
     kind, at, ohm, start, end = found.groups()
+    if kind not in get_args(Kind):
+        message = _("{text}: there is no such fault. Choose one of: {known}.")
+        raise InputError(message.format(text=text, known=", ".join(get_args(Kind))))
     usual_ohm = {str(key): value for key, value in pack.run.fault_ohm.items()}
     values = {
         "kind": kind,

@@ -50,15 +50,15 @@ def test_the_leak_benchmark(blocks):
 
 
 @pytest.mark.parametrize(
-    ("blocks", "mirrored", "other"), [(2, False, 2), (4, False, None), (4, True, 2)]
+    ("blocks", "mirrored", "others"), [(2, False, (2,)), (4, False, ()), (4, True, (2,))]
 )
-def test_an_alarm_names_a_block_that_may_have_moved_instead(blocks, mirrored, other):
+def test_an_alarm_names_a_block_that_may_have_moved_instead(blocks, mirrored, others):
     log = string(blocks)
     step_v = 0.1 * (log.time_s > ONSET_S)
     healthy, later = split(shifted(shifted(log, 0, -step_v), 1, mirrored * step_v))
     (alarm,) = watch(learn(healthy), later).alarms
-    assert (alarm.block, alarm.other) == (1, other)
-    assert ("Block 2" in alarm.text) == bool(other)
+    assert (alarm.block, alarm.others) == (1, others)
+    assert ("block 2 too" in alarm.text) == bool(others)
 
 
 def gaps(log):

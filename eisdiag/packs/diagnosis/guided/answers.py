@@ -23,9 +23,13 @@ class Written:
 
 
 def read_answers(path: Path) -> list[Written]:
-    lines = (line.partition("#")[0].strip() for line in read_text(path, MOST_BYTES).splitlines())
+    return answers_in(read_text(path, MOST_BYTES), str(path))
+
+
+def answers_in(text: str, origin: str) -> list[Written]:
+    lines = (line.partition("#")[0].strip() for line in text.splitlines())
     return [
-        Written(_("{path}, line {line}").format(path=path, line=number), line)
+        Written(_("{path}, line {line}").format(path=origin, line=number), line)
         for number, line in enumerate(lines, 1)
         if line
     ]

@@ -11,6 +11,7 @@ from eisdiag.packs.diagnosis.guided.belief import Answered, Belief, hidden_size
 from eisdiag.packs.diagnosis.guided.model import Fault, Kind, Part, StringSetup
 from eisdiag.packs.diagnosis.guided.readings import quote
 from eisdiag.packs.diagnosis.guided.steps import Action
+from eisdiag.readiness.situation import UNKNOWN_BLOCK
 
 LIKELY = 0.9  # enough once no step is left that could tell more
 MOST_NAMED = 4
@@ -48,10 +49,14 @@ def conclude(setup: StringSetup, answered: Answered, belief: Belief) -> Conclusi
     if fault.kind is Kind.NONE and probability >= LIKELY and belief.explained:
         limits += (_could_hide(setup, answered),)
     notes = (*limits, no_promise)
-    rest_v = [v for step, values in answered if step.action is Action.REST for v in values]
-    discharged = bool(rest_v) and max(rest_v) < setup.charged_v
-    if discharged:
+    if rest_v := _discharged_v(setup, answered):
         charge = _("The blocks rest at about {volts:.2f} V. Charge each sound one and test again.")
+        if max(rest_v) < UNKNOWN_BLOCK.shorted_cell_v:
+            charge = _(
+                "The blocks rest at only {volts:.2f} V: each is deeply discharged or has a shorted "
+                "cell. Do not dispatch. Charge them slowly under watch, stop if one gets hot, and "
+                "test again."
+            )
         notes = (charge.format(volts=median(rest_v)), *notes)
     if not belief.explained:
         headline = _("Unexplained: no single known fault fits the readings")
@@ -59,11 +64,24 @@ def conclude(setup: StringSetup, answered: Answered, belief: Belief) -> Conclusi
     if probability < LIKELY:
         headline = _("The readings do not settle it")
         return Conclusion("ambiguous", headline, (_rivals(setup, belief), *notes))
-    if fault.kind is Kind.NONE and discharged:
-        return Conclusion("discharged", _("The blocks match, but all are low on charge"), notes)
+    if fault.kind is Kind.NONE and rest_v:
+        return Conclusion("discharged", in_words(setup, answered, fault), notes)
     status: Status = "no-fault" if fault.kind is Kind.NONE else "fault"
     advice = (cure(setup, fault), *notes)
     return Conclusion(status, describe(setup, fault), advice, fault, probability)
+
+
+def in_words(setup: StringSetup, answered: Answered, fault: Fault) -> str:
+    """A string that is flat throughout has no odd block, but must not read as faultless."""
+    if fault.kind is Kind.NONE and _discharged_v(setup, answered):
+        return _("The blocks match, but all are low on charge")
+    return describe(setup, fault)
+
+
+def _discharged_v(setup: StringSetup, answered: Answered) -> list[float]:
+    """The rest voltages, if all are low."""
+    rest_v = [v for step, values in answered if step.action is Action.REST for v in values]
+    return rest_v if all(v < setup.charged_v for v in rest_v) else []
 
 
 def _odd(answered: Answered, belief: Belief) -> Iterator[str]:

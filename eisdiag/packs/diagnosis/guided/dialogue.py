@@ -15,9 +15,9 @@ from typing import Any, Self
 from eisdiag.errors import InputError
 from eisdiag.language import _
 from eisdiag.packs.diagnosis.guided import readings as string_readings
-from eisdiag.packs.diagnosis.guided.advice import describe, safety
+from eisdiag.packs.diagnosis.guided.advice import safety
 from eisdiag.packs.diagnosis.guided.belief import Answered, Belief, weigh
-from eisdiag.packs.diagnosis.guided.conclusion import Conclusion, conclude
+from eisdiag.packs.diagnosis.guided.conclusion import Conclusion, conclude, in_words
 from eisdiag.packs.diagnosis.guided.model import Fault, Kind, StringSetup
 from eisdiag.packs.diagnosis.guided.steps import SURVEYS, Action, Step, all_steps
 
@@ -66,7 +66,10 @@ class Dialogue:
         if not (self._answered and self._belief.explained):
             return ()
         pairs = zip(self._belief.faults, self._belief.probabilities, strict=True)
-        return tuple(Candidate(it, float(share), describe(self.setup, it)) for it, share in pairs)
+        return tuple(
+            Candidate(it, float(share), in_words(self.setup, self._answered, it))
+            for it, share in pairs
+        )
 
     @property
     def conclusion(self) -> Conclusion | None:
