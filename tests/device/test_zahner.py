@@ -135,6 +135,14 @@ def test_the_emulator_speaks_the_documented_bytes_however_they_are_split():
     assert device.receive(framed(2, b"1:POTENTIAL:"), 0)[2:18] == b"\x02potential= 1.28"
 
 
+def test_commands_that_arrive_together_get_a_reply_each():
+    """A seeded fault strikes the n-th reply, so their count must not depend on timing."""
+    device = Spy()
+    sent = REGISTRATION + framed(2, b"1:Ampl=0:") + framed(2, b"1:Nw=101:")
+    replies = [device.receive(sent, 0), device.advance(0, True), device.advance(0, True)]
+    assert replies == [framed(2, b"OK\r"), framed(2, b"ERROR;100;1\r"), b""]
+
+
 @pytest.mark.parametrize(("test", "lowest_hz"), [("quick", 1), ("full", 0.01)])
 def test_the_spectrum_and_the_voltage_at_rest(test, lowest_hz):
     spy, reports = Spy(), []

@@ -82,18 +82,19 @@ class ZahnerEmulator:
         return replies + self.advance(now_s, True)
 
     def advance(self, now_s: float, link_free: bool) -> bytes:
-        """Commands wait their turn behind a measurement."""
-        replies = b""
-        while self._pending or self._commands:
-            if self._pending is None:
-                command = self._commands.popleft().removeprefix("1:").removesuffix(":")
-                slow = self._real_time and command == "IMPEDANCE"
-                takes_s = self._values["Nw"] / self._values["Frq"] + 0.2 if slow else 0.0
-                self._pending = now_s + takes_s, _frame(2, self._answer(command) + "\r")
-            if now_s < self._pending[0]:
-                break
-            replies, self._pending = replies + self._pending[1], None
-        return replies
+        """One reply per call, so that their count does not depend on how TCP packed the commands.
+
+        Commands wait their turn behind a measurement.
+        """
+        if self._pending is None and self._commands:
+            command = self._commands.popleft().removeprefix("1:").removesuffix(":")
+            slow = self._real_time and command == "IMPEDANCE"
+            takes_s = self._values["Nw"] / self._values["Frq"] + 0.2 if slow else 0.0
+            self._pending = now_s + takes_s, _frame(2, self._answer(command) + "\r")
+        if self._pending is None or now_s < self._pending[0]:
+            return b""
+        reply, self._pending = self._pending[1], None
+        return reply
 
     def _answer(self, command: str) -> str:
         if command == "IMPEDANCE":
